@@ -1,0 +1,107 @@
+// Package platform names what a node needs from its machine: a network and a
+// disk. The p2pnet and store packages provide the real ones, and testnet
+// provides simulated ones, so that the same node runs on both.
+package platform
+
+import (
+	"context"
+	"io"
+)
+
+// Machine is one node's network and disk. Whoever starts a node on it hands it
+// over: the node closes the Network and the Pages when it ends.
+type Machine struct {
+	Network Network
+	Files   Files
+	Pages   Pages
+}
+
+// PeerID is the printable identity that a peer proves on every connection.
+type PeerID string
+
+// Lane selects one of the streams between two peers, so that a bulk transfer
+// never queues ahead of a search.
+type Lane uint8
+
+// The lanes.
+const (
+	CallLane Lane = iota
+	BulkLane
+	Lanes = 2
+)
+
+// Stream is an ordered, authenticated byte stream. One goroutine may read
+// while another writes. Close never blocks, may discard unsent bytes, and makes
+// reads and writes fail at both ends.
+type Stream = io.ReadWriteCloser
+
+// Network connects a node to its peers.
+type Network interface {
+	Self() PeerID
+	// Addrs lists the HOST:PORT addresses on which peers may reach this node.
+	Addrs() []string
+	// Serve starts handing streams and gossip to l. It is called once, before
+	// any Dial or Publish.
+	Serve(l Listener) error
+	// Dial opens a stream. It keeps no memory of earlier failures, and fails at
+	// once where the peer's machine refuses the connection.
+	Dial(ctx context.Context, peer PeerID, addrs []string, lane Lane) (Stream, error)
+	// Publish spreads data among the members, with no promise. It never blocks.
+	Publish(data []byte)
+	Close() error
+}
+
+// Listener receives what arrives from the network. Its methods do not block.
+type Listener interface {
+	// Accept takes over a stream that a peer, perhaps a stranger, has opened.
+	Accept(peer PeerID, lane Lane, s Stream)
+	// IsMember reports whether peer may send and receive gossip.
+	IsMember(peer PeerID) bool
+	// Gossip delivers what another member has published.
+	Gossip(author PeerID, data []byte)
+}
+
+// Files is a flat folder. Its methods may be called concurrently.
+type Files interface {
+	// List returns the names of all files, sorted.
+	List() ([]string, error)
+	// Read returns a whole file, or an error that matches fs.ErrNotExist.
+	Read(name string) ([]byte, error)
+	// Create makes an empty file whose name survives a power cut, replacing any
+	// file of that name.
+	Create(name string) (File, error)
+	// Replace durably sets a file's contents. A crash leaves the old or the new.
+	Replace(name string, data []byte) error
+	// Remove deletes a file. A power cut may bring it back.
+	Remove(name string) error
+}
+
+// File is an append-only file, used by one goroutine at a time. What is written
+// survives the process, and what is synced survives a power cut.
+type File interface {
+	io.WriteCloser
+	Sync() error
+}
+
+// MaxPageBytes bounds a value in Pages.
+const MaxPageBytes = 2 << 20
+
+// Page is one entry of Pages. A nil Value stands for its deletion.
+type Page struct {
+	Key   []byte
+	Value []byte
+}
+
+// Pages is a durable map of short keys to values of 1 to MaxPageBytes bytes,
+// typically 16 KiB. Get may be called concurrently with anything.
+type Pages interface {
+	// Get returns a copy of a value, or an error that matches fs.ErrNotExist.
+	Get(key []byte) ([]byte, error)
+	// Write is durable when it returns, and keeps none of its arguments. A crash
+	// before that leaves each page, by itself, either old or new.
+	Write(pages []Page) error
+	// Scan visits the pages whose keys start with prefix, in key order. The
+	// slices are valid during the visit only.
+	Scan(prefix []byte, visit func(key, value []byte) error) error
+	Close() error
+}
