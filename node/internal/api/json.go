@@ -1,0 +1,111 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"unicode/utf8"
+)
+
+// recordJSON carries bytes as text where they are UTF-8, and as Base64 otherwise.
+type recordJSON struct {
+	Key         string  `json:"key,omitempty"`
+	KeyBase64   []byte  `json:"key_base64,omitempty"`
+	Value       *string `json:"value,omitempty"`
+	ValueBase64 []byte  `json:"value_base64,omitempty"`
+	Version     Version `json:"version,omitempty"`
+}
+
+type itemJSON struct {
+	recordJSON
+	Forwards int    `json:"forwards,omitempty"`
+	Error    string `json:"error,omitempty"`
+	Message  string `json:"message,omitempty"`
+}
+
+// MarshalJSON writes "key", "value" and "version", with "key_base64" or
+// "value_base64" in place of bytes that are not UTF-8. A nil Value is left out.
+func (r Record) MarshalJSON() ([]byte, error) { return marshal(r.toJSON()) }
+
+// UnmarshalJSON reads what MarshalJSON writes. It refuses other fields and
+// malformed text, since to drop them would store something else than was meant.
+func (r *Record) UnmarshalJSON(data []byte) error {
+	if !utf8.Valid(data) {
+		return errors.New(`the text is not UTF-8; give such bytes as "key_base64" or "value_base64"`)
+	}
+	var j recordJSON
+	dec := json.NewDecoder(bytes.NewReader(data))
+	dec.DisallowUnknownFields()
+	if err := dec.Decode(&j); err != nil {
+		return err
+	}
+	if _, err := dec.Token(); err != io.EOF {
+		return errors.New("text follows the record")
+	}
+	if j.Key != "" && j.KeyBase64 != nil || j.Value != nil && j.ValueBase64 != nil {
+		return errors.New("a key or value is given both as text and as Base64")
+	}
+	*r = j.record()
+	return nil
+}
+
+// MarshalJSON writes the record, with "forwards" unless there were none, and
+// with "error" and "message" if the item failed.
+func (it Item) MarshalJSON() ([]byte, error) {
+	j := itemJSON{recordJSON: it.toJSON(), Forwards: it.Forwards}
+	if it.Err != nil {
+		j.Error, j.Message = kindOf(it.Err).code, it.Err.Error()
+	}
+	return marshal(j)
+}
+
+// UnmarshalJSON reads what MarshalJSON writes, and restores the error's kind.
+// It skips other fields, which a newer node may send.
+func (it *Item) UnmarshalJSON(data []byte) error {
+	var j itemJSON
+	if err := json.Unmarshal(data, &j); err != nil {
+		return err
+	}
+	*it = Item{Record: j.record()}
+	it.Forwards = j.Forwards
+	if j.Error != "" {
+		it.Err = decodeError(j.Error, j.Message)
+	}
+	return nil
+}
+
+func (r Record) toJSON() recordJSON {
+	j := recordJSON{Version: r.Version}
+	if utf8.ValidString(r.Key) {
+		j.Key = r.Key
+	} else {
+		j.KeyBase64 = []byte(r.Key)
+	}
+	if !utf8.Valid(r.Value) {
+		j.ValueBase64 = r.Value
+	} else if r.Value != nil {
+		j.Value = new(string(r.Value))
+	}
+	return j
+}
+
+func (j recordJSON) record() Record {
+	r := Record{Key: j.Key, Value: j.ValueBase64, Version: j.Version}
+	if j.KeyBase64 != nil {
+		r.Key = string(j.KeyBase64)
+	}
+	if j.Value != nil {
+		r.Value = []byte(*j.Value)
+	}
+	return r
+}
+
+// marshal is json.Marshal without the escapes meant for HTML.
+func marshal(v any) ([]byte, error) {
+	var buf bytes.Buffer
+	enc := json.NewEncoder(&buf)
+	enc.SetEscapeHTML(false)
+	err := enc.Encode(v)
+	return bytes.TrimSuffix(buf.Bytes(), []byte("\n")), err
+}

@@ -1,0 +1,54 @@
+package api
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"testing"
+)
+
+func TestRecordJSON(t *testing.T) {
+	for text, rec := range map[string]Record{
+		`{"key":"k","value":"<v>","version":"7"}`:     {Key: "k", Value: []byte("<v>"), Version: "7"},
+		`{"key":"empty","value":""}`:                  {Key: "empty", Value: []byte{}},
+		`{"key":"only"}`:                              {Key: "only"},
+		`{"key_base64":"/w==","value_base64":"/gA="}`: {Key: "\xff", Value: []byte("\xfe\x00")},
+	} {
+		if got, err := rec.MarshalJSON(); err != nil || string(got) != text {
+			t.Errorf("wrote %s, %v; want %s", got, err, text)
+		}
+		var got Record
+		if err := json.Unmarshal([]byte(text), &got); err != nil || !reflect.DeepEqual(got, rec) {
+			t.Errorf("read %s as %+v, %v", text, got, err)
+		}
+	}
+}
+
+func TestRecordJSONRefusesWhatItWouldLose(t *testing.T) {
+	for _, text := range []string{
+		`{"key":"k","value":"v","expires":"2030-01-01T00:00:00Z"}`,
+		`{"key":"k","key_base64":"aw==","value":"v"}`,
+		`{"key":"k","value":"","value_base64":"dg=="}`,
+		`{"key":"k","value":"v"} {"key":"l","value":"w"}`,
+		"{\"key\":\"\xff\",\"value\":\"v\"}",
+	} {
+		if err := new(Record).UnmarshalJSON([]byte(text)); err == nil {
+			t.Errorf("accepted %s", text)
+		}
+	}
+}
+
+func TestDoubtOutranksOtherKinds(t *testing.T) {
+	text, err := json.Marshal(Item{Err: fmt.Errorf("%w after %w", ErrUnavailable, ErrUnknownOutcome)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got Item
+	if err := json.Unmarshal(text, &got); err != nil {
+		t.Fatal(err)
+	}
+	if !errors.Is(got.Err, ErrUnknownOutcome) || errors.Is(got.Err, ErrUnavailable) {
+		t.Errorf("%s has the kind %v", text, Kind(got.Err))
+	}
+}

@@ -1,0 +1,92 @@
+// Package httpapi carries a node's calls over HTTP: a server for any Service,
+// and a client that is a Service again.
+//
+//	GET, HEAD /v1/records/{key}  ?sure ?trace
+//	PUT       /v1/records/{key}  If-Match, If-None-Match: *
+//	DELETE    /v1/records/{key}  If-Match
+//	GET       /v1/records        ?prefix ?keys ?limit ?sure ?count
+//	POST      /v1/records        a record a line in, an outcome a line out
+//	POST      /v1/search         ?sure; a key a line in, a record or error a line out
+//	GET       /v1/locate/{key}
+//	GET       /v1/status
+//	POST      /v1/check
+//	POST      /v1/invite         ?expires
+//	POST      /v1/evict          ?name
+//	POST      /v1/leave          ?force
+//	POST      /v1/stop
+//
+// A key is percent-encoded and taken as it is: paths are never cleaned.
+package httpapi
+
+import (
+	"context"
+	"time"
+
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+// Service is a Backend whose node can be told to stop.
+type Service interface {
+	api.Backend
+	Stop(ctx context.Context) error
+}
+
+const (
+	pathRecords = "/v1/records"
+	pathRecord  = "/v1/records/"
+	pathSearch  = "/v1/search"
+	pathLocate  = "/v1/locate/"
+	pathStatus  = "/v1/status"
+	pathCheck   = "/v1/check"
+	pathInvite  = "/v1/invite"
+	pathEvict   = "/v1/evict"
+	pathLeave   = "/v1/leave"
+	pathStop    = "/v1/stop"
+
+	headerForwards = "Lhgrid-Forwards"
+	// headerTrace holds an api.Trace as percent-encoded JSON.
+	headerTrace = "Lhgrid-Trace"
+
+	typeJSON  = "application/json"
+	typeLines = "application/jsonl"
+	typeBytes = "application/octet-stream"
+)
+
+const (
+	// maxHeaderBytes has room for the longest key with every byte escaped.
+	maxHeaderBytes = 3*api.MaxKeyBytes + 32<<10
+	// maxLineBytes has room for the largest record with every byte escaped as
+	// six, and for an error's text.
+	maxLineBytes = 6*(api.MaxKeyBytes+api.MaxValueBytes) + 64<<10
+	// maxReplyBytes bounds a reply that is one JSON value.
+	maxReplyBytes = 16 << 20
+
+	// A batch is held in memory whole, so that a bad line changes nothing.
+	maxBatchLines = 10_000
+	maxBatchBytes = 32 << 20
+	// The client ends a batch at the line that crosses fullBatchBytes.
+	fullBatchBytes = maxBatchBytes - maxLineBytes
+	// searchSlice is the most values of a batch of searches in memory at once.
+	searchSlice = 256
+
+	// headerTimeout ends a connection that starts a request and never finishes it.
+	headerTimeout = 30 * time.Second
+	// answerTimeout ends a short call without a deadline to a frozen node. A node
+	// that runs gives up long before.
+	answerTimeout = 2 * time.Minute
+	// maxIdleConns is how many concurrent callers reuse their connections.
+	maxIdleConns = 64
+)
+
+// defaultInviteLife applies to a request for an invite that names no expiry.
+const defaultInviteLife = 24 * time.Hour
+
+type countReply struct {
+	Count int64 `json:"count"`
+}
+
+type inviteReply struct {
+	Invite string `json:"invite"`
+}
+
+func etag(v api.Version) string { return `"` + string(v) + `"` }

@@ -1,0 +1,126 @@
+package httpapi
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+func (h handlers) scan(w http.ResponseWriter, r request) error {
+	opts := api.ScanOptions{Prefix: r.query.prefix, KeysOnly: r.query.keys, Limit: r.query.limit, Sure: r.query.sure}
+	if r.query.count {
+		n, err := h.service.Count(r.Context(), opts)
+		return writeResult(w, countReply{n}, err)
+	}
+	w.Header().Set("Content-Type", typeLines)
+	started := false
+	for rec, err := range h.service.Scan(r.Context(), opts) {
+		if err != nil && !started {
+			return err
+		}
+		if err != nil {
+			abort(w, err)
+		}
+		started = true
+		if rec = valued(rec); opts.KeysOnly {
+			rec.Value = nil
+		}
+		if writeLine(w, rec) != nil {
+			break // The caller is gone.
+		}
+	}
+	return nil
+}
+
+// abort ends a stream whose status is already sent. The last line tells why, and
+// the missing end of the body alerts a caller that does not read the lines.
+func abort(w http.ResponseWriter, err error) {
+	if writeLine(w, api.Item{Err: err}) == nil {
+		_ = http.NewResponseController(w).Flush() // The connection breaks either way.
+	}
+	panic(http.ErrAbortHandler)
+}
+
+// putBatch answers 207 in place of 200 if any put failed. It ignores versions, so
+// that the lines of a scan can be put as they are.
+func (h handlers) putBatch(w http.ResponseWriter, r request) error {
+	records, err := readBatch(w, r.Body, func(rec api.Record) error {
+		if rec.Value == nil {
+			return fmt.Errorf(`%w: the record has no "value"`, api.ErrInvalid)
+		}
+		return api.ValidateRecord(rec.Key, rec.Value)
+	})
+	if err != nil {
+		return err
+	}
+	items := h.service.PutBatch(r.Context(), records)
+	w.Header().Set("Content-Type", typeLines)
+	if slices.ContainsFunc(items, func(it api.Item) bool { return it.Err != nil }) {
+		w.WriteHeader(http.StatusMultiStatus)
+	}
+	for i, it := range items {
+		it.Key, it.Value = records[i].Key, nil
+		if writeLine(w, it) != nil {
+			break // The caller is gone.
+		}
+	}
+	return nil
+}
+
+func (h handlers) getBatch(w http.ResponseWriter, r request) error {
+	records, err := readBatch(w, r.Body, func(rec api.Record) error { return api.ValidateKey(rec.Key) })
+	if err != nil {
+		return err
+	}
+	keys := make([]string, len(records))
+	for i, rec := range records {
+		keys[i] = rec.Key
+	}
+	w.Header().Set("Content-Type", typeLines)
+	for slice := range slices.Chunk(keys, searchSlice) {
+		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure}) {
+			if it.Key = slice[i]; it.Err == nil {
+				it.Record = valued(it.Record)
+			}
+			if writeLine(w, it) != nil {
+				return nil // The caller is gone.
+			}
+		}
+	}
+	return nil
+}
+
+// readBatch reads a record from each line that is not blank.
+func readBatch(w http.ResponseWriter, body io.ReadCloser, validate func(api.Record) error) ([]api.Record, error) {
+	data, err := io.ReadAll(http.MaxBytesReader(w, body, maxBatchBytes))
+	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
+		return nil, fmt.Errorf("%w: a batch has at most %d MiB; send several", api.ErrTooLarge, maxBatchBytes>>20)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: the batch did not arrive whole: %v", api.ErrInvalid, err)
+	}
+	var records []api.Record
+	number := 0
+	for line := range bytes.Lines(data) {
+		if number++; number > maxBatchLines {
+			return nil, fmt.Errorf("%w: a batch has at most %d lines; send several", api.ErrTooLarge, maxBatchLines)
+		}
+		if len(bytes.TrimSpace(line)) == 0 {
+			continue
+		}
+		var rec api.Record
+		if err := rec.UnmarshalJSON(line); err != nil {
+			return nil, fmt.Errorf("line %d: %w: %.200v", number, api.ErrInvalid, err)
+		}
+		if err := validate(rec); err != nil {
+			return nil, fmt.Errorf("line %d: %w", number, err)
+		}
+		records = append(records, rec)
+	}
+	return records, nil
+}
