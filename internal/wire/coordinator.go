@@ -1,0 +1,114 @@
+package wire
+
+import (
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/platform"
+)
+
+// Limits on how a node describes itself.
+const (
+	MaxNameBytes = 255
+	MaxAddrs     = 16
+	MaxAddrBytes = 300
+)
+
+// Hello tells the coordinator that a node runs, and how to reach it.
+type Hello struct {
+	Name        string
+	Addrs       []string
+	Incarnation grid.Incarnation
+	NoStore     bool
+}
+
+func (m *Hello) Code(c *codec.Coder) {
+	codec.String(c, &m.Name)
+	codec.List(c, &m.Addrs, func(c *codec.Coder, addr *string) {
+		codec.String(c, addr)
+		c.Require(len(*addr) <= MaxAddrBytes)
+	})
+	codec.Int(c, &m.Incarnation)
+	codec.Flags(c, &m.NoStore)
+	c.Require(m.Name != "" && len(m.Name) <= MaxNameBytes && len(m.Addrs) <= MaxAddrs)
+}
+
+// Join is the one call that a stranger may make, to any member. It is answered
+// with the whole map, as a grid.Update that includes the new node.
+type Join struct {
+	Grid   grid.ID
+	Secret []byte
+	Hello  Hello
+}
+
+func (m *Join) Code(c *codec.Coder) {
+	codec.Fixed(c, &m.Grid)
+	codec.Bytes(c, &m.Secret)
+	m.Hello.Code(c)
+}
+
+// Admit is a Join on its way from that member to the coordinator.
+type Admit struct {
+	Peer platform.PeerID
+	Join Join
+}
+
+func (m *Admit) Code(c *codec.Coder) {
+	codec.String(c, &m.Peer)
+	m.Join.Code(c)
+}
+
+// Absence announces that an incarnation of the caller is about to stop.
+type Absence struct{ Incarnation grid.Incarnation }
+
+func (m *Absence) Code(c *codec.Coder) { codec.Int(c, &m.Incarnation) }
+
+// Suspect asks the coordinator to check on a silent node.
+type Suspect struct{ Node grid.NodeID }
+
+func (m *Suspect) Code(c *codec.Coder) { codec.Int(c, &m.Node) }
+
+// Leave asks for the caller's buckets and vote to be handed over. Once they are,
+// a Leave with Depart takes it out of the grid.
+type Leave struct{ Force, Depart bool }
+
+func (m *Leave) Code(c *codec.Coder) { codec.Flags(c, &m.Force, &m.Depart) }
+
+// Evict takes a node out of the grid.
+type Evict struct{ Node grid.NodeID }
+
+func (m *Evict) Code(c *codec.Coder) { codec.Int(c, &m.Node) }
+
+// Invite registers the digest of an invite's secret.
+type Invite struct {
+	Digest  []byte
+	Seconds int64
+}
+
+func (m *Invite) Code(c *codec.Coder) {
+	codec.Bytes(c, &m.Digest)
+	codec.Int(c, &m.Seconds)
+}
+
+// Overflow reports a bucket above the bucket size, in a given file state.
+type Overflow struct{ File lh.File }
+
+func (m *Overflow) Code(c *codec.Coder) { codec.Int(c, &m.File) }
+
+// Filled reports that the caller's copy, a member since Epoch, is full on disk.
+type Filled struct{ Address }
+
+// Renew asks for an epoch after Epoch, in which the caller's copy cannot go on.
+type Renew struct{ Address }
+
+func (*Hello) Kind() Kind    { return KindHello }
+func (*Join) Kind() Kind     { return KindJoin }
+func (*Admit) Kind() Kind    { return KindAdmit }
+func (*Absence) Kind() Kind  { return KindAbsence }
+func (*Suspect) Kind() Kind  { return KindSuspect }
+func (*Leave) Kind() Kind    { return KindLeave }
+func (*Evict) Kind() Kind    { return KindEvict }
+func (*Invite) Kind() Kind   { return KindInvite }
+func (*Overflow) Kind() Kind { return KindOverflow }
+func (*Filled) Kind() Kind   { return KindFilled }
+func (*Renew) Kind() Kind    { return KindRenew }

@@ -1,0 +1,66 @@
+package wire
+
+import (
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+)
+
+// Ping asks for a sign of life.
+type Ping struct{ None }
+
+// Relay carries a call between two nodes that cannot reach each other, by way
+// of a third. Its reply is that of the call.
+type Relay struct {
+	From, To grid.NodeID
+	Inner    Kind
+	Rev      grid.Revision // of From's map
+	Body     []byte
+}
+
+func (m *Relay) Code(c *codec.Coder) {
+	codec.Int(c, &m.From)
+	codec.Int(c, &m.To)
+	codec.Int(c, &m.Inner)
+	codec.Int(c, &m.Rev)
+	codec.Bytes(c, &m.Body)
+	c.Require(m.Inner != KindRelay)
+}
+
+// FetchMap asks for the grid.Update after a revision.
+type FetchMap struct{ Since grid.Revision }
+
+func (m *FetchMap) Code(c *codec.Coder) { codec.Int(c, &m.Since) }
+
+// Push brings a newer map, and is answered once the receiver has it.
+type Push struct{ grid.Update }
+
+// Report asks a node for its Usage.
+type Report struct{ None }
+
+// Usage is what one node holds.
+type Usage struct {
+	// Records and UserBytes count the data buckets that the node serves, and
+	// StoredBytes all of its copies.
+	Records, UserBytes, StoredBytes int64
+	// Busy is set while a bucket has a split to ask for or records to clear away.
+	Busy bool
+}
+
+func (m *Usage) Code(c *codec.Coder) {
+	codec.Int(c, &m.Records)
+	codec.Int(c, &m.UserBytes)
+	codec.Int(c, &m.StoredBytes)
+	codec.Flags(c, &m.Busy)
+}
+
+// Raft carries one message among the coordinator's voters, with no reply.
+type Raft struct{ Message []byte }
+
+func (m *Raft) Code(c *codec.Coder) { codec.Bytes(c, &m.Message) }
+
+func (*Ping) Kind() Kind     { return KindPing }
+func (*Relay) Kind() Kind    { return KindRelay }
+func (*FetchMap) Kind() Kind { return KindFetchMap }
+func (*Push) Kind() Kind     { return KindPush }
+func (*Report) Kind() Kind   { return KindReport }
+func (*Raft) Kind() Kind     { return KindRaft }

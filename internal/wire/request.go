@@ -1,0 +1,227 @@
+package wire
+
+import (
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+)
+
+// Op is what a Request asks of a bucket.
+type Op uint8
+
+// The operations.
+const (
+	Get Op = iota
+	Put
+	Delete
+	Scan  // one page
+	Enrol // of a pupil with its tutor
+)
+
+// Request goes from a client to the bucket that its image names, and is answered
+// with a Reply. Every operation is routed by one hash: the key's, the start of a
+// scan's page, or the pupil's.
+type Request struct {
+	Op     Op
+	Bucket lh.BucketID
+	// Forwards counts how often the request was forwarded, in all of its tries.
+	Forwards uint8
+	Sure     bool
+	Trace    bool
+
+	Key []byte // the prefix, in a scan
+
+	ID        change.RequestID
+	Value     []byte
+	IfAbsent  bool
+	IfVersion bool
+	Version   slot.Version
+
+	Range     lh.Range
+	KeysOnly  bool
+	CountOnly bool
+
+	Pupil grid.NodeID
+}
+
+func (m *Request) Code(c *codec.Coder) {
+	codec.Int(c, &m.Op)
+	codec.Int(c, &m.Bucket)
+	codec.Int(c, &m.Forwards)
+	codec.Flags(c, &m.Sure, &m.Trace, &m.IfAbsent, &m.IfVersion, &m.KeysOnly, &m.CountOnly)
+	codec.Bytes(c, &m.Key)
+	switch m.Op {
+	case Put, Delete:
+		m.ID.Code(c)
+		codec.Bytes(c, &m.Value)
+		if m.IfVersion {
+			m.Version.Code(c)
+		}
+		c.Require(m.ID.Node != 0 && len(m.Value) <= slot.MaxValueBytes)
+	case Scan:
+		codec.Fixed(c, &m.Range.First)
+		codec.Fixed(c, &m.Range.Last)
+		c.Require(m.Range.First <= m.Range.Last)
+	case Enrol:
+		codec.Int(c, &m.Pupil)
+	}
+	c.Require(m.Op <= Enrol && len(m.Key) <= slot.MaxKeyBytes && (len(m.Key) > 0 || m.Op >= Scan))
+}
+
+// IsWrite reports whether the request may change a user's record.
+func (m *Request) IsWrite() bool { return m.Op == Put || m.Op == Delete }
+
+// Status tells whether a request was served.
+type Status uint8
+
+// The statuses. After any but Served, the client may try again.
+const (
+	Served Status = iota
+	// Misplaced sends the client to the replying node's map.
+	Misplaced
+	// Waiting means that the bucket could not serve the request in time.
+	Waiting
+	// Full means that the bucket has no room for the record.
+	Full
+)
+
+// Reply answers a Request.
+type Reply struct {
+	Status Status
+	// Uncertain is set on a write that was not served but may yet take effect.
+	Uncertain bool
+	Forwards  uint8
+	Outcome   change.Outcome
+	Value     []byte
+
+	// Page is set in a scan, and Route where a trace was asked for.
+	Page  *Page
+	Route *Route
+}
+
+func (m *Reply) Code(c *codec.Coder) {
+	paged, routed := m.Page != nil, m.Route != nil
+	codec.Int(c, &m.Status)
+	codec.Flags(c, &m.Uncertain, &paged, &routed)
+	codec.Int(c, &m.Forwards)
+	m.Outcome.Code(c)
+	codec.Bytes(c, &m.Value)
+	if paged {
+		if c.Reading() {
+			m.Page = &Page{}
+		}
+		m.Page.Code(c)
+	}
+	if routed {
+		if c.Reading() {
+			m.Route = &Route{}
+		}
+		m.Route.Code(c)
+	}
+}
+
+// Page holds all matching records from the start of a scan's range to Last.
+type Page struct {
+	Last    lh.Hash
+	Count   int64
+	Records []Record
+}
+
+func (m *Page) Code(c *codec.Coder) {
+	codec.Fixed(c, &m.Last)
+	codec.Int(c, &m.Count)
+	codec.Values(c, &m.Records)
+}
+
+// Record is a record in a Page.
+type Record struct {
+	Key, Value []byte
+	Version    slot.Version
+}
+
+func (m *Record) Code(c *codec.Coder) {
+	codec.Bytes(c, &m.Key)
+	codec.Bytes(c, &m.Value)
+	m.Version.Code(c)
+}
+
+// Route tells who served a search, and who confirmed a sure one.
+type Route struct {
+	Bucket    lh.BucketID
+	Holder    grid.NodeID
+	Confirmed []grid.NodeID
+}
+
+func (m *Route) Code(c *codec.Coder) {
+	codec.Int(c, &m.Bucket)
+	codec.Int(c, &m.Holder)
+	codec.List(c, &m.Confirmed, codec.Int)
+}
+
+// Recover asks a parity bucket to decode a record whose holder is silent. It is
+// answered with a Reply.
+type Recover struct {
+	Seat   grid.Seat
+	Column grid.Position
+	Key    []byte
+}
+
+func (m *Recover) Code(c *codec.Coder) {
+	m.Seat.Code(c)
+	m.Column.Code(c)
+	codec.Bytes(c, &m.Key)
+}
+
+// Split asks a bucket's holder to split it into Target. It is answered with
+// Progress, and asked again until that says done.
+type Split struct{ Target lh.BucketID }
+
+func (m *Split) Code(c *codec.Coder) {
+	codec.Int(c, &m.Target)
+	c.Require(m.Target > 0)
+}
+
+// Progress tells whether long work has ended.
+type Progress struct{ Done bool }
+
+func (m *Progress) Code(c *codec.Coder) { codec.Flags(c, &m.Done) }
+
+// Adopt carries records from a splitting bucket to its target, and is answered
+// once they are committed there. The first of an attempt empties the target.
+type Adopt struct {
+	Target  lh.BucketID
+	Attempt slot.Stamp
+	First   bool
+	Records [][]byte // each a slot.Record
+	Deleted [][]byte // keys
+
+	// The last one also brings these, and is answered once all is on disk.
+	Last   bool
+	Table  []byte // an encoded change.Table
+	Pupils []grid.NodeID
+}
+
+func (m *Adopt) Code(c *codec.Coder) {
+	codec.Int(c, &m.Target)
+	codec.Int(c, &m.Attempt)
+	codec.Flags(c, &m.First, &m.Last)
+	codec.List(c, &m.Records, codec.Bytes)
+	codec.List(c, &m.Deleted, codec.Bytes)
+	codec.Bytes(c, &m.Table)
+	codec.List(c, &m.Pupils, codec.Int)
+	c.Require(len(m.Pupils) <= slot.MaxPupils)
+}
+
+// Announce asks a bucket's holder to push the file state to its group's parity
+// holders and to its pupils.
+type Announce struct{ Bucket lh.BucketID }
+
+func (m *Announce) Code(c *codec.Coder) { codec.Int(c, &m.Bucket) }
+
+func (*Request) Kind() Kind  { return KindRequest }
+func (*Recover) Kind() Kind  { return KindRecover }
+func (*Split) Kind() Kind    { return KindSplit }
+func (*Adopt) Kind() Kind    { return KindAdopt }
+func (*Announce) Kind() Kind { return KindAnnounce }
