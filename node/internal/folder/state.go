@@ -32,7 +32,11 @@ type State struct {
 	InviteHash string `json:"invite_hash,omitempty"`
 	// Created holds the grid's settings, if this node created it.
 	Created *grid.Settings `json:"created,omitempty"`
-	Flags   Flags          `json:"flags"`
+	// Flags are those of the last start that succeeded.
+	Flags Flags `json:"flags"`
+	// Pending are the flags of an unfinished first start. They count if it got as
+	// far as having a grid.
+	Pending *Flags `json:"pending,omitempty"`
 }
 
 // Flags are the node's own settings. Zero values stand for the defaults.
