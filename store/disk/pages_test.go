@@ -20,7 +20,12 @@ import (
 	"github.com/lhgrid/lhgrid/internal/platform"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// Badger leaves these two running when it refuses a damaged table.
+	goleak.VerifyTestMain(m,
+		goleak.IgnoreTopFunction("github.com/dgraph-io/ristretto/v2/z.(*AllocatorPool).freeupAllocators"),
+		goleak.IgnoreTopFunction("github.com/dgraph-io/badger/v4.(*DB).monitorCache"))
+}
 
 func open(t *testing.T, dir string) *pages {
 	t.Helper()
