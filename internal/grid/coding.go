@@ -79,7 +79,7 @@ func (m *Member) Code(c *codec.Coder) {
 	m.Copy.Code(c)
 	codec.Int(c, &m.Incarnation)
 	codec.Int(c, &m.Since)
-	codec.Flags(c, &m.Full)
+	codec.Flags(c, &m.Full, &m.Lost)
 }
 
 // Code implements codec.Value.

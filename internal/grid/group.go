@@ -55,6 +55,8 @@ type Member struct {
 	Since Epoch
 	// Full is set once the copy has every rank. Until then it is filling.
 	Full bool
+	// Lost is set when the copy turned out to be missing or damaged.
+	Lost bool
 }
 
 // Group is up to m data buckets and their parity buckets.
@@ -145,9 +147,9 @@ func Tolerance(members []Member, columns int) int {
 	return lost - 1
 }
 
-// Present returns a group's members whose nodes are up.
+// Present returns a group's members whose nodes are up, and have their copies.
 func (m *Map) Present(g *Group) []Member {
-	return slices.DeleteFunc(slices.Clone(g.Members), func(member Member) bool { return !m.IsUp(member.Node) })
+	return slices.DeleteFunc(slices.Clone(g.Members), func(member Member) bool { return member.Lost || !m.IsUp(member.Node) })
 }
 
 // Available reports whether enough of a group is up to decode all of it. Only

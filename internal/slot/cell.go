@@ -73,3 +73,22 @@ type Stamped struct {
 	Rank  Rank
 	Stamp Stamp
 }
+
+// Total returns the bytes in the cells at some ranks.
+func (l Layout) Total(ranks []Rank) int {
+	total := 0
+	for _, r := range ranks {
+		total += l.Size(r.Class())
+	}
+	return total
+}
+
+// Split cuts Total(ranks) bytes into the cells at those ranks.
+func (l Layout) Split(data []byte, ranks []Rank) [][]byte {
+	cells := make([][]byte, len(ranks))
+	for i, r := range ranks {
+		size := l.Size(r.Class())
+		cells[i], data = data[:size:size], data[size:]
+	}
+	return cells
+}

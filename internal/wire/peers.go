@@ -44,13 +44,15 @@ type Usage struct {
 	Records, UserBytes, StoredBytes int64
 	// Busy is set while a bucket has a split to ask for or records to clear away.
 	Busy bool
+	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
+	Filling, Leads bool
 }
 
 func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.Records)
 	codec.Int(c, &m.UserBytes)
 	codec.Int(c, &m.StoredBytes)
-	codec.Flags(c, &m.Busy)
+	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads)
 }
 
 // Raft carries one message among the coordinator's voters, with no reply.

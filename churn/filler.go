@@ -1,0 +1,231 @@
+package churn
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+// Filler makes a member's copy full. It goes through the ranks in slices, keeps
+// what already has the group's stamps, and copies, decodes or encodes the rest.
+// That one routine is recovery, a new parity bucket, a hand-over, and the cheap
+// return of a node that was away.
+//
+// The copy logs every change meanwhile. A delta applies where the cell has the
+// stamp that it replaces, so a rank that is right once stays right.
+type Filler struct {
+	keeper *Keeper
+	bucket *store.Bucket
+	since  grid.Epoch
+	cancel context.CancelFunc
+	hurry  task.Signal
+	full   chan struct{}
+}
+
+func (k *Keeper) startFiller(b *store.Bucket, since grid.Epoch) *Filler {
+	ctx, cancel := context.WithCancel(k.tasks.Context())
+	f := &Filler{keeper: k, bucket: b, since: since, cancel: cancel, hurry: task.NewSignal(), full: make(chan struct{})}
+	k.tasks.Go(func(context.Context) {
+		defer cancel()
+		if !b.Standing().Full && !f.fill(ctx) {
+			return
+		}
+		close(f.full)
+		_ = Ask(ctx, k.net, &wire.Filled{Address: wire.Address{Seat: b.Seat(), Epoch: since}}) // it ends only with the tenure
+	})
+	return f
+}
+
+// Full is closed once the copy has every rank.
+func (f *Filler) Full() <-chan struct{} { return f.full }
+
+// Hurry ends the wait for the return of the node that the copy stands in for.
+func (f *Filler) Hurry() { f.hurry.Raise() }
+
+func (f *Filler) gatherer() *gatherer {
+	return newGatherer(f.keeper.net, f.bucket.Seat().Group, &f.keeper.repairBytes)
+}
+
+// fill reports false if the context ended first.
+func (f *Filler) fill(ctx context.Context) bool {
+	f.awaitNeed(ctx)
+	f.keeper.filling.Add(1)
+	defer f.keeper.filling.Add(-1)
+	backoff := task.Backoff{Max: maxRetryPause}
+	for cursor := slot.Rank(0); ctx.Err() == nil; {
+		_, replaced := f.keeper.net.View().Watch()
+		var err error
+		if cursor < slot.EndRank {
+			cursor, err = f.step(ctx, cursor)
+		} else if err = f.bucket.Complete(ctx, f.since); err == nil {
+			return true
+		}
+		if err == nil {
+			backoff = task.Backoff{Max: maxRetryPause}
+			continue
+		}
+		f.keeper.log.Debug("filling is held up", "bucket", f.bucket.Seat().String(), "error", err)
+		task.Wait(ctx, replaced, backoff.Next())
+	}
+	return false
+}
+
+// awaitNeed gives an absent node its time to come back, as most absences are reboots.
+func (f *Filler) awaitNeed(ctx context.Context) {
+	net, seat := f.keeper.net, f.bucket.Seat()
+	due := time.NewTimer(net.Map().Settings.RebuildAfter)
+	defer due.Stop()
+	for {
+		m, replaced := net.View().Watch()
+		if !plan.MayWait(m, m.Group(seat.Group), grid.Copy{Position: seat.Position, Node: net.Self()}) {
+			return
+		}
+		select {
+		case <-replaced:
+			continue
+		case <-due.C:
+		case <-f.hurry:
+		case <-ctx.Done():
+		}
+		return
+	}
+}
+
+// step fills the ranks from a cursor on that one listing covers, and returns the
+// first rank that may still be wrong.
+func (f *Filler) step(ctx context.Context, cursor slot.Rank) (slot.Rank, error) {
+	g, point := f.gatherer(), f.bucket.Pin()
+	wrong, end := map[slot.Rank]bool{}, slot.EndRank
+	for column := range grid.Position(g.group.Columns) {
+		if !f.bucket.Seat().Position.Logs(column) {
+			continue
+		}
+		theirs, err := g.list(ctx, wire.List{Column: column, AsOf: point[column], From: cursor})
+		if err != nil {
+			return cursor, err
+		}
+		var ours []slot.Stamped
+		if ours, end, err = f.bucket.Stamps(column, cursor, min(end, theirs.Next)); err != nil {
+			return cursor, err
+		}
+		markDifferences(wrong, ours, theirs.Ranks)
+	}
+	maps.DeleteFunc(wrong, func(r slot.Rank, _ bool) bool { return r >= end })
+	for ranks := range g.slices(slices.Sorted(maps.Keys(wrong))) {
+		if err := f.fetch(ctx, g, ranks); err != nil {
+			return ranks[0], err
+		}
+	}
+	return end, nil
+}
+
+// markDifferences marks the ranks on which two listings disagree.
+func markDifferences(wrong map[slot.Rank]bool, ours, theirs []slot.Stamped) {
+	unmatched := make(map[slot.Stamped]bool, len(ours))
+	for _, s := range ours {
+		unmatched[s] = true
+	}
+	for _, s := range theirs {
+		if unmatched[s] {
+			delete(unmatched, s)
+		} else {
+			wrong[s.Rank] = true
+		}
+	}
+	for s := range unmatched {
+		wrong[s.Rank] = true
+	}
+}
+
+func (f *Filler) fetch(ctx context.Context, g *gatherer, ranks []slot.Rank) error {
+	if err := f.keeper.store.AwaitRoom(ctx); err != nil {
+		return err
+	}
+	position, point := f.bucket.Seat().Position, f.bucket.Pin()
+	for column := range grid.Position(len(point)) {
+		if !position.Logs(column) {
+			point[column] = slot.Latest
+		}
+	}
+	cells, err := g.rebuild(ctx, position, point, ranks)
+	if err != nil {
+		return err
+	}
+	return f.bucket.Install(g.group.Epoch, point, ranks, cells)
+}
+
+// Prepare lets a filling data bucket start to serve in an epoch: it fetches the
+// header, and learns from which ranks on the column is empty.
+func (f *Filler) Prepare(ctx context.Context, epoch grid.Epoch) error {
+	g, listing, err := f.lookUp(ctx, epoch, nil)
+	if err != nil {
+		return err
+	}
+	f.bucket.SetHighWater(epoch, listing.HighWater)
+	return f.fetch(ctx, g, []slot.Rank{slot.HeaderRank})
+}
+
+// Resolve makes a filling data bucket right about all keys of some hashes, those
+// that are absent included.
+func (f *Filler) Resolve(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash) error {
+	g, theirs, err := f.lookUp(ctx, epoch, hashes)
+	if err != nil {
+		return err
+	}
+	ours, err := f.bucket.Find(hashes)
+	if err != nil {
+		return err
+	}
+	wrong := map[slot.Rank]bool{}
+	markDifferences(wrong, ours, theirs.Ranks)
+	for ranks := range g.slices(slices.Sorted(maps.Keys(wrong))) {
+		if err := f.fetch(ctx, g, ranks); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *Filler) lookUp(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash) (*gatherer, wire.Listing, error) {
+	g, column := f.gatherer(), f.bucket.Seat().Position
+	if g.group.Epoch != epoch {
+		return nil, wire.Listing{}, store.ErrEpoch
+	}
+	// The map may list this very copy as full by now, which is as good a source.
+	listing, err := g.list(ctx, wire.List{Column: column, AsOf: f.bucket.Pin()[column], Lookup: true, Hashes: hashes})
+	return g, listing, err
+}
+
+// Decode returns the records that a parity bucket's column holds for a hash,
+// after its header: the papers' record recovery. An empty rank gives nil.
+func (k *Keeper) Decode(ctx context.Context, seat grid.Seat, column grid.Position, h lh.Hash) ([]slot.Record, error) {
+	b, err := k.Bucket(seat)
+	if err != nil {
+		return nil, err
+	}
+	g := newGatherer(k.net, seat.Group, &k.repairBytes)
+	g.full = slices.DeleteFunc(g.full, func(member grid.Member) bool { return member.Position == column })
+	point := b.Pin()
+	ranks, err := b.Locate(g.group.Epoch, column, h)
+	if err != nil {
+		return nil, err
+	}
+	if b.Pin()[column] != point[column] {
+		return nil, store.ErrUndecided // the holder is writing after all
+	}
+	cells, err := g.rebuild(ctx, column, point, ranks)
+	records := make([]slot.Record, len(cells))
+	for i, cell := range cells {
+		records[i], _ = slot.ParseRecord(g.layout(column).Slot(cell)) // decoding has checked it
+	}
+	return records, err
+}

@@ -1,0 +1,91 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+)
+
+// maxSteps bounds Settle. Seating, parting and shedding each take a step or two.
+const maxSteps = 16
+
+// Open records a line-up as a group's open epoch. The members are the line-up's,
+// as they described themselves.
+func Open(d *grid.Draft, l Lineup, epoch grid.Epoch, members []grid.Member) {
+	g := d.EditGroup(l.Group)
+	for _, old := range g.Members {
+		if !d.IsUp(old.Node) && !slices.Contains(g.Former, old.Copy) {
+			g.Former = append(g.Former, old.Copy)
+		}
+	}
+	slices.SortStableFunc(members, func(a, b grid.Member) int { return cmp.Compare(a.Position, b.Position) })
+	g.Epoch, g.Attempt, g.Columns, g.Members = epoch, epoch, l.Columns, members
+	g.Former = Former(d.Map, g)
+}
+
+// Former returns the former copies of a group that are still worth keeping.
+//
+// Invariant: a copy is given up only when its position is recorded as full, it
+// is a member again, or its node is gone.
+func Former(m *grid.Map, g *grid.Group) []grid.Copy {
+	return slices.DeleteFunc(slices.Clone(g.Former), func(c grid.Copy) bool {
+		return m.Node(c.Node).Gone() || slices.ContainsFunc(g.Members, func(member grid.Member) bool {
+			return member.Copy == c || member.Position == c.Position && member.Full
+		})
+	})
+}
+
+// Settle returns the map as it will be when all planned work is done, if no node
+// comes or goes meanwhile.
+func Settle(m *grid.Map) *grid.Map {
+	for range maxSteps {
+		d := m.Draft()
+		for _, l := range Lineups(m) {
+			members := slices.Clone(l.Keep)
+			for _, c := range l.Add {
+				members = append(members, grid.Member{Copy: c})
+			}
+			Open(d, l, m.Group(l.Group).Attempt+1, members)
+		}
+		for _, g := range d.Groups {
+			if d.Available(g) {
+				finish(d, g)
+			}
+		}
+		if !d.Changed() {
+			break
+		}
+		m = d.Map
+	}
+	return m
+}
+
+// finish lets all of a group's members end their filling.
+func finish(d *grid.Draft, g *grid.Group) {
+	for i, member := range g.Members {
+		if incarnation := d.Node(member.Node).Incarnation; !member.Full || member.Incarnation < incarnation {
+			g = d.EditGroup(g.ID)
+			g.Members[i].Full, g.Members[i].Incarnation = true, incarnation
+			g.Former = Former(d.Map, g)
+		}
+	}
+}
+
+// CanSplit reports whether the file may grow by a bucket now.
+func CanSplit(m *grid.Map) bool {
+	s, hosts, buckets := m.Settings, len(m.Hosts()), int(m.File)
+	groups := (buckets + s.GroupSize - 1) / s.GroupSize
+	return m.Split == grid.NoSplit &&
+		buckets+groups*s.Parity < s.BucketsPerNode*hosts &&
+		(hosts >= s.GroupSize+s.Parity || buckets < hosts-s.Parity)
+}
+
+// MayWait reports whether a filling copy stands in for a node that may well come
+// back, in a group that can afford to wait for it.
+func MayWait(m *grid.Map, g *grid.Group, c grid.Copy) bool {
+	awaited := slices.ContainsFunc(g.Former, func(f grid.Copy) bool { return f.Position == c.Position && !m.Node(f.Node).Gone() }) ||
+		slices.ContainsFunc(g.Members, func(other grid.Member) bool { return other.Position == c.Position && other.Copy != c })
+	leaving := slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !m.Node(member.Node).Stores() })
+	return g.Holder(c.Position) == c.Node && awaited && !leaving && grid.Tolerance(m.Present(g), g.Columns) > 0
+}

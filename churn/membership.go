@@ -1,0 +1,237 @@
+package churn
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/wire"
+)
+
+// maxInvites bounds the invites that are valid at once.
+const maxInvites = 100
+
+// Digest returns what the coordinator keeps of an invite's secret.
+func Digest(secret []byte) []byte {
+	sum := sha256.Sum256(secret)
+	return sum[:]
+}
+
+func refuse(format string, args ...any) error { return wire.Errorf(wire.Refused, format, args...) }
+
+func (r *reign) invite(ctx context.Context, _ grid.NodeID, m *wire.Invite) error {
+	return r.update(ctx, func(d *grid.Draft) error {
+		now := time.Now().Unix()
+		valid := slices.DeleteFunc(slices.Clone(d.Invites), func(i grid.Invite) bool { return i.Expires <= now })
+		if len(valid) >= maxInvites || len(m.Digest) != sha256.Size {
+			return refuse("%d invites are valid already; use one of them, as each is good for any number of nodes", len(valid))
+		}
+		d.EditHead().Invites = append(valid, grid.Invite{Digest: m.Digest, Expires: now + m.Seconds})
+		return nil
+	})
+}
+
+// serveAdmit lets a stranger in. On the member that the stranger called, it
+// finds the leader.
+func (c *Coordinator) serveAdmit(ctx context.Context, from grid.NodeID, m *wire.Admit) (codec.Value, error) {
+	if r := c.reign.Load(); r != nil {
+		return nil, r.update(ctx, func(d *grid.Draft) error { return admit(d, m) })
+	}
+	if from != c.net.Self() {
+		return nil, errNotLeader()
+	}
+	return nil, Ask(ctx, c.net, m)
+}
+
+func admit(d *grid.Draft, m *wire.Admit) error {
+	digest := Digest(m.Join.Secret)
+	at := slices.IndexFunc(d.Invites, func(i grid.Invite) bool { return subtle.ConstantTimeCompare(i.Digest, digest) == 1 })
+	switch known := d.NodeOf(m.Peer); {
+	case at < 0 || d.Invites[at].Expires <= time.Now().Unix():
+		return refuse("the invite has expired, or is not one of this grid's; get a new one with \"lhgrid invite\"")
+	case known == nil:
+		describe(d, d.AddNode(grid.Node{Peer: m.Peer}), &m.Join.Hello)
+	case known.Gone():
+		return refuse("this node has left the grid or was evicted")
+	}
+	return nil
+}
+
+// describe records what a node says of itself.
+func describe(d *grid.Draft, n *grid.Node, h *wire.Hello) {
+	n.Presence, n.Incarnation, n.Addrs, n.NoStore = grid.Up, h.Incarnation, h.Addrs, h.NoStore
+	if goesBy(n.Name, h.Name) {
+		return
+	}
+	name := h.Name
+	for i := 2; d.NodeNamed(name) != nil; i++ {
+		name = fmt.Sprintf("%s-%d", h.Name, i)
+	}
+	n.Name = name
+}
+
+// goesBy reports whether a name is the wanted one, perhaps with the number that
+// makes it unique.
+func goesBy(name, wanted string) bool {
+	number, ok := strings.CutPrefix(name, wanted+"-")
+	return name == wanted || ok && number != "" && strings.Trim(number, "0123456789") == ""
+}
+
+// described reports whether the map agrees with what a node says of itself.
+func described(n *grid.Node, h *wire.Hello) bool {
+	return n.Presence == grid.Up && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore &&
+		slices.Equal(n.Addrs, h.Addrs) && goesBy(n.Name, h.Name)
+}
+
+func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) error {
+	// A call that got through one way, or long ago, proves nothing.
+	if !r.net.Probe(ctx, from) {
+		return fmt.Errorf("%s does not answer", r.net.Map().Name(from))
+	}
+	return r.update(ctx, func(d *grid.Draft) error {
+		switch n := d.Node(from); {
+		case n == nil:
+			return errNotLeader()
+		case n.Gone(), described(n, m), n.Presence == grid.Away && m.Incarnation == n.Incarnation:
+		case m.Incarnation < n.Incarnation:
+			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
+		default:
+			if n.Presence != grid.Up {
+				r.log.Info("a node is back", "node", n.Name)
+			}
+			describe(d, d.EditNode(from), m)
+		}
+		return nil
+	})
+}
+
+func (r *reign) absence(ctx context.Context, from grid.NodeID, m *wire.Absence) error {
+	return r.update(ctx, func(d *grid.Draft) error {
+		if n := d.Node(from); n != nil && n.Presence == grid.Up && n.Incarnation <= m.Incarnation {
+			n = d.EditNode(from)
+			n.Presence, n.Incarnation = grid.Away, m.Incarnation
+		}
+		return nil
+	})
+}
+
+func (r *reign) suspect(ctx context.Context, _ grid.NodeID, m *wire.Suspect) error {
+	return r.checkOn(ctx, m.Node)
+}
+
+// checkOn records a node as down if it answers neither directly nor through
+// others. Being wrong costs an epoch, never data.
+func (r *reign) checkOn(ctx context.Context, id grid.NodeID) error {
+	before := r.net.Map().Node(id)
+	if before == nil || before.Presence != grid.Up || id == r.net.Self() || r.net.Probe(ctx, id) || ctx.Err() != nil {
+		return nil
+	}
+	return r.update(ctx, func(d *grid.Draft) error {
+		if n := d.Node(id); n != nil && n.Rev == before.Rev {
+			r.log.Warn("a node is down", "node", n.Name)
+			d.EditNode(id).Presence = grid.Down
+		}
+		return nil
+	})
+}
+
+func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) error {
+	return r.update(ctx, func(d *grid.Draft) error {
+		n := d.Node(from)
+		switch {
+		case n == nil:
+			return errNotLeader()
+		case n.Gone():
+		case !n.Leaving:
+			if err := mayLeave(d.Map, from, m.Force); err != nil {
+				return err
+			}
+			d.EditNode(from).Leaving = true
+		case m.Depart && HandedOver(d.Map, from):
+			r.log.Info("a node has left", "node", n.Name)
+			remove(d, from, grid.Left)
+		}
+		return nil
+	})
+}
+
+// mayLeave compares the grid that will be with the one that would be without a node.
+func mayLeave(m *grid.Map, id grid.NodeID, force bool) error {
+	without := m.Draft()
+	without.EditNode(id).Leaving = true
+	if len(without.Hosts()) == 0 {
+		return refuse("no other storing node is up to take the data over; join or start one first, or use \"lhgrid stop\" to keep the data here")
+	}
+	if g := neededBy(m, id); g != nil {
+		return refuse("group %d is unavailable and needs this node's bucket; bring its absent nodes back first", g.ID)
+	}
+	before, after := plan.Settle(m).Tolerance(), plan.Settle(without.Map).Tolerance()
+	if after < before && !force {
+		return refuse("the tolerance would drop from %d to %d; join another node first, or leave with --force", before, after)
+	}
+	return nil
+}
+
+// neededBy returns an unavailable group in which a node has a copy, or nil.
+func neededBy(m *grid.Map, id grid.NodeID) *grid.Group {
+	for _, g := range m.Groups {
+		if !m.Available(g) && (g.Includes(id) || slices.ContainsFunc(g.Former, func(c grid.Copy) bool { return c.Node == id })) {
+			return g
+		}
+	}
+	return nil
+}
+
+// HandedOver reports whether a node has no bucket and no vote any more.
+func HandedOver(m *grid.Map, id grid.NodeID) bool {
+	return !m.IsServer(id) && !slices.Contains(m.Voters, id) && !slices.Contains(m.Learners, id)
+}
+
+func remove(d *grid.Draft, id grid.NodeID, how grid.Presence) {
+	n := d.EditNode(id)
+	n.Presence, n.Addrs = how, nil
+	for _, g := range d.Groups {
+		if former := plan.Former(d.Map, g); len(former) < len(g.Former) {
+			d.EditGroup(g.ID).Former = former
+		}
+	}
+}
+
+func (r *reign) evict(ctx context.Context, from grid.NodeID, m *wire.Evict) error {
+	return r.update(ctx, func(d *grid.Draft) error {
+		n := d.Node(m.Node)
+		if n == nil || n.Gone() {
+			return nil
+		}
+		if err := mayEvict(d.Map, n); err != nil {
+			return err
+		}
+		r.log.Info("a node was evicted", "node", n.Name, "by", d.Name(from))
+		remove(d, n.ID, grid.Evicted)
+		return nil
+	})
+}
+
+func mayEvict(m *grid.Map, n *grid.Node) error {
+	without := m.Draft()
+	without.EditNode(n.ID).Presence = grid.Evicted
+	for _, g := range m.Groups {
+		rest := slices.DeleteFunc(slices.Clone(g.Members), func(member grid.Member) bool {
+			return member.Lost || without.Node(member.Node).Gone()
+		})
+		if g.Includes(n.ID) && grid.Spare(rest, g.Columns) < 0 {
+			return refuse("group %d cannot be decoded without %s, so its data would be lost; bring that node back, and run \"lhgrid leave\" there", g.ID, n.Name)
+		}
+	}
+	if plan.CouncilOf(m).Spare(without.Map) < 0 {
+		return refuse("the coordinator would lose its majority without %s; run \"lhgrid leave\" there, or bring the absent voters back", n.Name)
+	}
+	return nil
+}

@@ -1,0 +1,254 @@
+package p2pnet
+
+import (
+	"context"
+	"net"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+)
+
+const (
+	// maxQueuedBytes bounds what waits for a link's next write. Beyond it, calls
+	// fail and replies shrink to failures; at twice as much the link is closed.
+	maxQueuedBytes = 32 << 20
+	// maxIdleBuffer is the largest buffer that a link keeps for its next write.
+	maxIdleBuffer = 256 << 10
+)
+
+// link is one stream to a peer, and the calls that await an answer on it.
+type link struct {
+	net  *Net
+	peer *peer
+	lane platform.Lane
+	wake task.Signal
+
+	heard     atomic.Bool // since the last tick
+	receiving atomic.Bool // a long frame has made progress since the last tick
+	proven    atomic.Bool // the peer has talked to us as a member
+	silent    int         // ticks without a word while calls waited; the ticker's alone
+
+	mu     sync.Mutex
+	out    codec.Coder
+	calls  map[wire.CallID]pending
+	lastID wire.CallID
+	stream platform.Stream
+	cancel context.CancelFunc
+	err    error
+}
+
+type pending struct {
+	done    Done
+	expires int64 // in ticks
+}
+
+// ending tells why a link failed, and so what follows.
+type ending uint8
+
+const (
+	abandoned ending = iota // by this node
+	broken                  // the peer may well answer a new one
+	silent                  // the peer cannot be reached
+)
+
+// call queues a call. If it returns nil, done is called once, unless it is nil.
+func (l *link) call(m wire.Message, expires int64, done Done) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err != nil {
+		return wire.Errorf(wire.Unreachable, "%v", l.err)
+	}
+	if len(l.out.Buffer()) > maxQueuedBytes {
+		return wire.Errorf(wire.Busy, "too much is waiting to be sent to %s", l.name())
+	}
+	f := wire.Frame{Kind: m.Kind(), Rev: l.net.Map().Rev}
+	if done != nil {
+		l.lastID = max(l.lastID+1, 1)
+		f.Call, l.calls[l.lastID] = l.lastID, pending{done, expires}
+	}
+	f.Write(&l.out, m)
+	l.wake.Raise()
+	return nil
+}
+
+func (l *link) answer(kind wire.Kind, id wire.CallID, body codec.Value) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch queued := len(l.out.Buffer()); {
+	case l.err != nil:
+		return
+	case queued > 2*maxQueuedBytes:
+		_ = l.stream.Close()
+		return
+	case queued > maxQueuedBytes:
+		kind, body = wire.KindFailure, &wire.Error{Cause: wire.Busy, Text: "too many replies are waiting to be sent"}
+	}
+	wire.Frame{Kind: kind, Call: id, Rev: l.net.Map().Rev}.Write(&l.out, body)
+	l.wake.Raise()
+}
+
+func (l *link) name() string { return l.net.Map().Name(l.peer.id) }
+
+// attach gives the link what fail must end, and reports whether it is still alive.
+func (l *link) attach(s platform.Stream, cancel context.CancelFunc) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil {
+		l.stream, l.cancel = s, cancel
+	}
+	return l.err == nil
+}
+
+func (l *link) dial(ctx context.Context) {
+	dialCtx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	if !l.attach(nil, cancel) {
+		return
+	}
+	stream, err := l.open(dialCtx)
+	if err != nil {
+		l.fail(err, silent)
+		return
+	}
+	l.wake.Raise()
+	l.run(ctx, &frameReader{stream: stream})
+}
+
+func (l *link) open(ctx context.Context) (platform.Stream, error) {
+	n := l.net
+	if l.peer.id == n.Self() {
+		near, far := net.Pipe()
+		n.adopt(l.peer.id, l.lane, &frameReader{stream: far})
+		return near, nil
+	}
+	node := n.Map().Node(l.peer.id)
+	if node == nil || node.Gone() {
+		return nil, wire.Errorf(wire.Unreachable, "it is not a member")
+	}
+	return n.network.Dial(ctx, node.Peer, node.Addrs, l.lane)
+}
+
+// run reads and writes until the link fails.
+func (l *link) run(ctx context.Context, frames *frameReader) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if !l.attach(frames.stream, cancel) {
+		_ = frames.stream.Close()
+		return
+	}
+	l.net.tasks.Go(func(context.Context) { l.write(ctx, frames.stream) })
+	frames.limit, frames.progress = wire.MaxFrameBytes, l.progress
+	for {
+		f, err := frames.next()
+		if err == nil {
+			err = l.receive(f)
+		}
+		if err != nil {
+			if wire.CauseOf(err) == wire.Malformed {
+				l.net.log.Warn("closing a connection", "node", l.name(), "error", err)
+			}
+			l.fail(err, broken)
+			return
+		}
+	}
+}
+
+func (l *link) progress(partial bool) {
+	l.heard.Store(true)
+	l.peer.heard.Store(true)
+	if partial {
+		l.receiving.Store(true)
+	}
+}
+
+func (l *link) receive(f wire.Frame) error {
+	if f.Kind == wire.KindFailure && f.Call == 0 {
+		_, refusal := result(f)
+		if wire.CauseOf(refusal) == wire.Removed {
+			l.net.events.Removed()
+		}
+		return refusal
+	}
+	if !l.proven.Load() {
+		l.proven.Store(true)
+	}
+	l.net.noteRevision(l.peer, f.Rev)
+	if f.Kind > wire.KindFailure {
+		l.net.dispatch(f.Kind, Incoming{From: l.peer.id, Rev: f.Rev, Body: f.Body, link: l, id: f.Call})
+		return nil
+	}
+	l.mu.Lock()
+	call, ok := l.calls[f.Call]
+	delete(l.calls, f.Call)
+	l.mu.Unlock()
+	if ok {
+		call.done(result(f))
+	}
+	return nil
+}
+
+func (l *link) write(ctx context.Context, stream platform.Stream) {
+	var spare []byte
+	for {
+		select {
+		case <-l.wake:
+		case <-ctx.Done():
+			return
+		}
+		runtime.Gosched() // whoever is ready to run may add to this write
+		l.mu.Lock()
+		frames := l.out.Buffer()
+		l.out = codec.Writer(spare)
+		l.mu.Unlock()
+		if len(frames) > 0 {
+			if _, err := stream.Write(frames); err != nil {
+				l.fail(err, broken)
+				return
+			}
+		}
+		if spare = frames[:0]; cap(spare) > maxIdleBuffer {
+			spare = nil
+		}
+	}
+}
+
+// fail ends the link and its calls.
+func (l *link) fail(cause error, how ending) {
+	carried := l.net.removeLink(l)
+	l.mu.Lock()
+	if l.err != nil {
+		l.mu.Unlock()
+		return
+	}
+	calls, stream, cancel := l.calls, l.stream, l.cancel
+	// A peer that refuses the link has acted on none of its calls.
+	if refused := wire.CauseOf(cause); stream == nil || refused == wire.Stranger || refused == wire.Removed {
+		l.err = wire.Errorf(wire.Unreachable, "cannot reach %s: %v", l.name(), cause)
+	} else {
+		l.err = wire.Errorf(wire.Interrupted, "lost the connection to %s: %v", l.name(), cause)
+	}
+	l.calls, l.out = nil, codec.Coder{}
+	l.mu.Unlock()
+
+	if cancel != nil {
+		cancel()
+	}
+	if stream != nil {
+		_ = stream.Close()
+	}
+	for _, call := range calls {
+		call.done(nil, l.err)
+	}
+	switch {
+	case !carried:
+	case how == silent:
+		l.net.lost(l.peer)
+	case how == broken && l.proven.Load() && (len(calls) > 0 || l.peer.watched.Load()):
+		l.net.ping(l.peer) // a killed process refuses this at once
+	}
+}

@@ -1,0 +1,204 @@
+// Package p2pnet is how members talk: batched calls on long-lived streams, the
+// admission of peers, the spread of the grid's map, and the noticing of silence.
+//
+// It is a part of package node, and no interface for other programs.
+package p2pnet
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+)
+
+// Net is one node's end of all its calls.
+//
+// Each pair of nodes shares a link per lane. Whatever is sent while a link's
+// last write is under way goes out in its next, so calls of all buckets batch
+// without anyone waiting for them to. A call fails rather than being sent twice;
+// retrying is its caller's business.
+type Net struct {
+	network platform.Network
+	view    *grid.View
+	log     *slog.Logger
+	tasks   *task.Group
+
+	// These are set before Start, and constant afterwards.
+	handlers [wire.Kinds]func(Incoming)
+	events   Events
+
+	self     atomic.Uint32 // zero before Start
+	ticks    atomic.Int64
+	fetching atomic.Uint64 // the newest revision that is being fetched
+	turn     atomic.Uint32 // rotates the choice of helpers
+	serving  chan struct{} // a token for each running handler
+	asking   *rate.Limiter
+	door     door
+
+	mu     sync.RWMutex
+	closed bool
+	peers  map[grid.NodeID]*peer
+	links  map[*link]struct{}
+}
+
+// Events are told what the Net notices. They must not block.
+type Events struct {
+	// Silent reports a member that could not be reached.
+	Silent func(grid.NodeID)
+	// Removed reports that a member counts this node as gone for good.
+	Removed func()
+}
+
+// peer is what is known of another member, or of this node as its own callee.
+type peer struct {
+	id    grid.NodeID
+	rev   atomic.Uint64 // the newest revision that it has told of
+	heard atomic.Bool   // since the last tick
+	links [platform.Lanes]atomic.Pointer[link]
+	// via, unless zero, is the member that relays calls to the peer.
+	via       atomic.Uint32
+	searching atomic.Bool // for such a member
+	watched   atomic.Bool
+
+	quiet  int           // ticks; the ticker's alone
+	downAt grid.Revision // the map watcher's alone
+}
+
+// New returns a Net that can only Join until it is started.
+func New(network platform.Network, view *grid.View, log *slog.Logger) (*Net, error) {
+	n := &Net{
+		network: network, view: view, log: log, tasks: task.NewGroup(), door: newDoor(),
+		asking:  rate.NewLimiter(rate.Every(askInterval), 1),
+		serving: make(chan struct{}, maxHandlers), peers: map[grid.NodeID]*peer{}, links: map[*link]struct{}{},
+	}
+	n.HandleInline(wire.KindPing, func(in Incoming) { in.Reply(&wire.None{}) })
+	n.HandleInline(wire.KindRelay, n.serveRelay)
+	n.HandleInline(wire.KindFetchMap, n.serveFetchMap)
+	n.HandleInline(wire.KindPush, n.servePush)
+	n.HandleInline(wire.KindJoin, n.serveRepeatedJoin)
+	return n, network.Serve(listener{n})
+}
+
+// Start begins to serve, with the handlers given so far. The view must hold a
+// map that includes this node.
+func (n *Net) Start(events Events) {
+	n.events = events
+	n.self.Store(uint32(n.Self()))
+	n.tasks.Go(n.runTicker)
+	n.tasks.Go(n.followMap)
+}
+
+// Self returns this node's ID.
+func (n *Net) Self() grid.NodeID {
+	if id := n.self.Load(); id != 0 {
+		return grid.NodeID(id)
+	}
+	return n.Map().NodeOf(n.network.Self()).ID
+}
+
+// Addrs returns the addresses on which this node listens.
+func (n *Net) Addrs() []string {
+	addrs := n.network.Addrs()
+	return addrs[:min(len(addrs), wire.MaxAddrs)]
+}
+
+// Close fails all calls, waits for all handlers, and closes the network.
+func (n *Net) Close() error {
+	n.mu.Lock()
+	n.closed = true
+	n.mu.Unlock()
+	for _, l := range n.allLinks() {
+		l.fail(errClosed(), abandoned)
+	}
+	n.tasks.Stop()
+	return n.network.Close()
+}
+
+func errClosed() error { return wire.Errorf(wire.Unreachable, "this node is stopping") }
+
+func (n *Net) allLinks() []*link {
+	n.mu.RLock()
+	defer n.mu.RUnlock()
+	return slices.Collect(maps.Keys(n.links))
+}
+
+func (n *Net) allPeers() []*peer {
+	n.mu.RLock()
+	defer n.mu.RUnlock()
+	return slices.Collect(maps.Values(n.peers))
+}
+
+func (n *Net) peer(id grid.NodeID) *peer {
+	n.mu.RLock()
+	p := n.peers[id]
+	n.mu.RUnlock()
+	if p != nil {
+		return p
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if p = n.peers[id]; p == nil {
+		p = &peer{id: id}
+		n.peers[id] = p
+	}
+	return p
+}
+
+// linkTo returns the link that carries calls to a peer, dialling if there is none.
+func (n *Net) linkTo(p *peer, lane platform.Lane) (*link, error) {
+	if l := p.links[lane].Load(); l != nil {
+		return l, nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if l := p.links[lane].Load(); l != nil {
+		return l, nil
+	}
+	if n.closed {
+		return nil, errClosed()
+	}
+	l := n.addLink(p, lane)
+	// The first frame is small, so that a callee can read it before it knows us.
+	wire.Frame{Kind: wire.KindPing, Rev: n.Map().Rev}.Write(&l.out, &wire.None{})
+	p.links[lane].Store(l)
+	n.tasks.Go(l.dial)
+	return l, nil
+}
+
+// adopt serves a stream that a member has opened. It also carries this node's
+// calls if nothing else does, so that calls and replies share writes.
+func (n *Net) adopt(id grid.NodeID, lane platform.Lane, frames *frameReader) {
+	p := n.peer(id)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.closed {
+		_ = frames.stream.Close()
+		return
+	}
+	l := n.addLink(p, lane)
+	p.links[lane].CompareAndSwap(nil, l)
+	n.tasks.Go(func(ctx context.Context) { l.run(ctx, frames) })
+}
+
+func (n *Net) addLink(p *peer, lane platform.Lane) *link {
+	l := &link{net: n, peer: p, lane: lane, wake: task.NewSignal(), calls: map[wire.CallID]pending{}}
+	n.links[l] = struct{}{}
+	return l
+}
+
+// removeLink reports whether the link was carrying this node's calls.
+func (n *Net) removeLink(l *link) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.links, l)
+	return l.peer.links[l.lane].CompareAndSwap(l, nil)
+}

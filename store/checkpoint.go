@@ -1,0 +1,201 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/slot"
+)
+
+const (
+	checkpointFile = "checkpoint"
+	logPrefix      = "log-"
+	segmentBytes   = 8 << 20
+	// minCheckpointLog is the least growth of the log that starts a checkpoint.
+	// It must also exceed the dirty pages, so pages cost no more writing than the log.
+	minCheckpointLog = 32 << 20
+	// upkeepInterval is how often the flusher looks for work by itself.
+	upkeepInterval = 2 * time.Second
+)
+
+// checkpoint is what replay starts from, beside the pages.
+type checkpoint struct {
+	from    LSN
+	buckets []snapshot
+}
+
+// snapshot is a bucket without its cells, with all records before next.
+type snapshot struct {
+	serial          serial
+	seat            grid.Seat
+	next            LSN
+	promised, since grid.Epoch
+	full, damaged   bool
+	tails           []change.Tail
+}
+
+func (cp *checkpoint) Code(c *codec.Coder) {
+	codec.Int(c, &cp.from)
+	codec.Values(c, &cp.buckets)
+}
+
+func (s *snapshot) Code(c *codec.Coder) {
+	codec.Int(c, &s.serial)
+	s.seat.Code(c)
+	codec.Int(c, &s.next)
+	codec.Int(c, &s.promised)
+	codec.Int(c, &s.since)
+	codec.Flags(c, &s.full, &s.damaged)
+	codec.Values(c, &s.tails)
+}
+
+// runFlusher does all writing of pages: spilling, checkpoints and deletions.
+func (s *Store) runFlusher() {
+	defer close(s.done)
+	ticker := time.NewTicker(upkeepInterval)
+	defer ticker.Stop()
+	for logged := int64(0); ; {
+		select {
+		case <-s.quit:
+			return
+		case <-s.wake:
+		case <-ticker.C:
+			for _, b := range s.Buckets() {
+				b.trimTails()
+			}
+		}
+		s.mu.Lock()
+		waiting := s.checkpoints
+		s.checkpoints = nil
+		s.mu.Unlock()
+
+		err := s.deleteDropped()
+		now := s.log.appended.Load()
+		if err == nil && (len(waiting) > 0 || now-logged > max(minCheckpointLog, s.memory.dirty.Load())) {
+			logged, err = now, s.checkpoint()
+		}
+		if err == nil && s.memory.over() {
+			err = s.spill()
+		}
+		for _, result := range waiting {
+			result <- err
+		}
+		if err != nil {
+			if !s.closing() {
+				s.cfg.Failed(fmt.Errorf("writing pages: %w", err))
+			}
+			return
+		}
+		s.releaseWriters()
+	}
+}
+
+// awaitCheckpoint returns once all cells, as they are now, are on disk.
+func (s *Store) awaitCheckpoint(ctx context.Context) error {
+	result := make(chan error, 1)
+	s.mu.Lock()
+	s.checkpoints = append(s.checkpoints, result)
+	s.mu.Unlock()
+	s.wake.Raise()
+	return await(ctx, result)
+}
+
+func (s *Store) checkpoint() error {
+	s.mu.Lock()
+	cp, buckets := checkpoint{from: s.log.Next()}, slices.Clone(s.buckets)
+	s.mu.Unlock()
+	for _, b := range buckets {
+		cp.buckets = append(cp.buckets, b.snapshot())
+	}
+	if err := s.flushAll(buckets); err != nil {
+		return err
+	}
+	// The log must still tell of every drop whose pages remain.
+	if err := s.deleteDropped(); err != nil {
+		return err
+	}
+	if err := s.log.Sync(); err != nil {
+		return err
+	}
+	if err := WriteFile(s.cfg.Files, checkpointFile, &cp); err != nil {
+		return err
+	}
+	return s.log.Trim(cp.from)
+}
+
+// flushAll writes every page that is dirty now.
+func (s *Store) flushAll(buckets []*Bucket) error {
+	var pages []platform.Page
+	size := 0
+	for _, b := range buckets {
+		for from := slot.Rank(0); from < slot.EndRank; {
+			var more []platform.Page
+			b.mu.Lock()
+			more, from = b.slab.dirtyPages(from)
+			b.mu.Unlock()
+			for _, p := range more {
+				pages, size = append(pages, p), size+len(p.Key)+len(p.Value)
+			}
+			if size < flushBytes {
+				continue
+			}
+			if err := s.writeAndRelieve(pages); err != nil {
+				return err
+			}
+			pages, size = nil, 0
+		}
+	}
+	return s.writePages(pages)
+}
+
+// writeAndRelieve keeps writers going during a long checkpoint.
+func (s *Store) writeAndRelieve(pages []platform.Page) error {
+	if s.closing() {
+		return errClosed
+	}
+	if err := s.writePages(pages); err != nil || !s.memory.over() {
+		return err
+	}
+	return s.spill()
+}
+
+func (s *Store) deleteDropped() error {
+	s.mu.Lock()
+	gone := s.dropped
+	s.dropped = nil
+	s.mu.Unlock()
+	for _, serial := range gone {
+		var deletions []platform.Page
+		err := s.pages.Scan(serial.prefix(), func(key, _ []byte) error {
+			deletions = append(deletions, platform.Page{Key: slices.Clone(key)})
+			return nil
+		})
+		if err != nil {
+			s.cfg.Logger.Warn("some pages of a deleted bucket stay on disk", "error", err)
+		}
+		if err := s.writePages(deletions); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *Bucket) snapshot() snapshot {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	s := snapshot{
+		serial: b.serial, seat: b.seat, next: b.store.log.Next(),
+		promised: b.promised, since: b.since, full: b.full, damaged: b.err != nil,
+	}
+	for i := range b.columns {
+		c := &b.columns[i]
+		s.tails = append(s.tails, c.tailAfter(min(c.applied, c.stable), noLimit))
+	}
+	return s
+}

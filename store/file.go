@@ -1,0 +1,35 @@
+package store
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/platform"
+)
+
+const fileChecksumSize = 8
+
+// WriteFile durably replaces a file with a value and its checksum.
+func WriteFile(files platform.Files, name string, v codec.Value) error {
+	data := codec.Append(make([]byte, fileChecksumSize), v)
+	binary.LittleEndian.PutUint64(data, xxh3.Hash(data[fileChecksumSize:]))
+	return files.Replace(name, data)
+}
+
+// ReadFile reads what WriteFile wrote. A missing file matches fs.ErrNotExist.
+func ReadFile(files platform.Files, name string, v codec.Value) error {
+	data, err := files.Read(name)
+	if err != nil {
+		return err
+	}
+	if len(data) < fileChecksumSize || binary.LittleEndian.Uint64(data) != xxh3.Hash(data[fileChecksumSize:]) {
+		return fmt.Errorf("the file %q fails its checksum", name)
+	}
+	if err := codec.Decode(data[fileChecksumSize:], v); err != nil {
+		return fmt.Errorf("the file %q: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,203 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+)
+
+// records is what a data bucket knows beyond its cells. The methods in this file
+// are for data buckets only, and see committed changes only.
+type records struct {
+	classes   [slot.Classes]ranks
+	userBytes int64
+	// floors bounds allocation in a copy that is not full, by class: below them,
+	// a rank that looks free may hold a record that is not here yet.
+	floors []int
+}
+
+func (r *records) unreserve() {
+	for i := range r.classes {
+		clear(r.classes[i].reserved)
+		r.classes[i].firstFree = 0
+	}
+	r.floors = nil
+}
+
+func (b *Bucket) count(r slot.Rank, cell []byte) {
+	if b.holdsRecord(r, cell) {
+		b.records.classes[r.Class()].fill(r.Index())
+		b.records.userBytes += int64(slot.UserBytes(b.layout.Slot(cell)))
+	}
+}
+
+func (b *Bucket) uncount(r slot.Rank, cell []byte) {
+	if b.holdsRecord(r, cell) {
+		b.records.classes[r.Class()].clear(r.Index())
+		b.records.userBytes -= int64(slot.UserBytes(b.layout.Slot(cell)))
+	}
+}
+
+func (b *Bucket) holdsRecord(r slot.Rank, cell []byte) bool {
+	return b.records != nil && r != slot.HeaderRank && !b.layout.Empty(cell)
+}
+
+// Entry is a record in its place. The zero Entry is no record.
+type Entry struct {
+	Rank   slot.Rank
+	Mark   slot.Mark
+	Record slot.Record
+}
+
+// entry returns a verified record that is valid until the bucket is unlocked.
+func (b *Bucket) entry(r slot.Rank) (Entry, error) {
+	if b.err != nil {
+		return Entry{}, b.err
+	}
+	cell, err := b.slab.read(r)
+	if err != nil {
+		return Entry{}, b.fail(err)
+	}
+	if cell == nil || b.layout.Empty(cell) {
+		return Entry{}, nil
+	}
+	record, err := slot.ParseRecord(b.layout.Slot(cell))
+	if err != nil {
+		return Entry{}, b.fail(fmt.Errorf("rank %s: %w", r, err))
+	}
+	return Entry{Rank: r, Mark: b.layout.Mark(cell, b.seat.Position), Record: record}, nil
+}
+
+func (e Entry) copyTo(buf []byte) Entry {
+	if e.Record != nil {
+		e.Record = append(buf[:0], e.Record...)
+	}
+	return e
+}
+
+// Get returns a key's record, copied into buf.
+func (b *Bucket) Get(h lh.Hash, key, buf []byte) (Entry, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.err != nil {
+		return Entry{}, b.err
+	}
+	for candidate := range b.columns[0].index.within(lh.Range{First: h, Last: h}) {
+		e, err := b.entry(candidate.rank)
+		if err != nil || bytes.Equal(e.Record.Key(), key) {
+			return e.copyTo(buf), err
+		}
+	}
+	return Entry{}, nil
+}
+
+// At returns a copy of the record at a rank.
+func (b *Bucket) At(r slot.Rank) (Entry, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	e, err := b.entry(r)
+	return e.copyTo(nil), err
+}
+
+// Header returns the bucket's header, and the record that holds it.
+func (b *Bucket) Header() (slot.Header, Entry, error) {
+	var h slot.Header
+	e, err := b.At(slot.HeaderRank)
+	if err == nil && e.Record != nil {
+		err = codec.Decode(e.Record.Value(), &h)
+	}
+	return h, e, err
+}
+
+// Walk visits the records of a range in order of hash, until visit has had
+// enough, and returns the last hash that it covered. Records of one hash stay
+// together. An Entry is valid during its visit only.
+func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.err != nil {
+		return 0, b.err
+	}
+	for next := range b.columns[0].index.within(r) {
+		if next.hash > r.Last {
+			break
+		}
+		e, err := b.entry(next.rank)
+		if err != nil {
+			return 0, err
+		}
+		if visit(e) {
+			r.Last = next.hash
+		}
+	}
+	return r.Last, nil
+}
+
+// Count returns the number of records in a range.
+func (b *Bucket) Count(r lh.Range) int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.err != nil {
+		return 0
+	}
+	return b.columns[0].index.count(r)
+}
+
+// UserBytes returns the size of all keys and values.
+func (b *Bucket) UserBytes() int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.records.userBytes
+}
+
+// Table returns a copy of the request table.
+func (b *Bucket) Table() change.Table {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.columns[0].table.Clone()
+}
+
+// Allocate reserves the lowest free rank of a class, below an index. A copy that
+// is filling must have had SetHighWater in this epoch.
+func (b *Bucket) Allocate(c slot.Class, below int) (slot.Rank, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	floor := 0
+	if !b.full {
+		if int(c) >= len(b.records.floors) {
+			return 0, false
+		}
+		floor = b.records.floors[c]
+	}
+	index, ok := b.records.classes[c].reserve(floor, below)
+	return c.Rank(index), ok
+}
+
+// SetHighWater tells a filling copy from which indexes on its column is empty.
+// Only the first call of an epoch counts, as later ones include its own writes.
+func (b *Bucket) SetHighWater(e grid.Epoch, marks []int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.opened == e && b.records.floors == nil {
+		for c, mark := range marks {
+			b.records.floors = append(b.records.floors, max(mark, b.slab.highWater(slot.Class(c))))
+		}
+	}
+}
+
+// Stragglers returns up to limit ranks whose records should move down. Holes cost
+// parity, which is as long as the longest column.
+func (b *Bucket) Stragglers(limit int) []slot.Rank {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var out []slot.Rank
+	for c := range b.records.classes {
+		out = b.records.classes[c].stragglers(out, slot.Class(c), limit)
+	}
+	return out
+}

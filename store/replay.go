@@ -1,0 +1,149 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/slot"
+)
+
+type recordKind uint8
+
+// The kinds of log record. Their numbers are part of the stored format.
+const (
+	created recordKind = iota
+	dropped
+	sealed
+	joined
+	filled
+	appended
+)
+
+// logRecord is one event in the life of a copy.
+type logRecord struct {
+	kind   recordKind
+	serial serial
+	seat   grid.Seat
+
+	epoch grid.Epoch
+	full  bool
+	tails []change.Tail
+
+	column            grid.Position
+	committed, stable slot.Stamp
+	batch             change.Batch
+}
+
+func (r *logRecord) Code(c *codec.Coder) {
+	codec.Int(c, &r.kind)
+	codec.Int(c, &r.serial)
+	switch r.kind {
+	case created:
+		r.seat.Code(c)
+	case sealed:
+		codec.Int(c, &r.epoch)
+	case joined:
+		codec.Int(c, &r.epoch)
+		codec.Flags(c, &r.full)
+		codec.Values(c, &r.tails)
+	case appended:
+		r.column.Code(c)
+		codec.Int(c, &r.committed)
+		codec.Int(c, &r.stable)
+		r.batch.Code(c)
+	}
+	c.Require(r.kind <= appended)
+}
+
+// replayer rebuilds a store from its checkpoint and log.
+type replayer struct {
+	store *Store
+	// next holds, for each copy, the first record that it has yet to see.
+	next map[serial]LSN
+}
+
+func (s *Store) recover() error {
+	var cp checkpoint
+	if err := ReadFile(s.cfg.Files, checkpointFile, &cp); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	r := replayer{store: s, next: map[serial]LSN{}}
+	for _, snap := range cp.buckets {
+		r.restore(snap)
+	}
+	log, err := OpenLog(LogConfig{
+		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,
+		From: cp.from, Replay: r.replay, Gap: r.gap,
+	})
+	s.log = log
+	return err
+}
+
+func (r *replayer) restore(snap snapshot) {
+	b := r.store.newBucket(snap.serial, snap.seat)
+	r.store.buckets, r.next[snap.serial] = append(r.store.buckets, b), snap.next
+	b.join(snap.since, snap.tails, snap.full)
+	b.promised = snap.promised
+	if snap.damaged {
+		_ = b.fail(errors.New("it was damaged before the restart"))
+	} else if err := b.slab.load(b.found); err != nil {
+		_ = b.fail(err)
+	}
+}
+
+// gap gives up every copy, as any of them may have lost a promise or a change.
+func (r *replayer) gap(cause error) error {
+	for _, b := range r.store.buckets {
+		_ = b.fail(cause)
+	}
+	return nil
+}
+
+func (r *replayer) replay(lsn LSN, data []byte) error {
+	var rec logRecord
+	if err := codec.Decode(slices.Clone(data), &rec); err != nil {
+		return fmt.Errorf("log record %d: %w", lsn, err)
+	}
+	s := r.store
+	at := slices.IndexFunc(s.buckets, func(b *Bucket) bool { return b.serial == rec.serial })
+	switch {
+	case rec.kind == created:
+		r.restore(snapshot{serial: serial(lsn), seat: rec.seat})
+	case rec.kind == dropped:
+		if at >= 0 {
+			s.buckets[at].discard(errClosed)
+		}
+		s.forget(rec.serial)
+	case at >= 0 && lsn >= r.next[rec.serial] && s.buckets[at].err == nil:
+		s.buckets[at].redo(lsn, &rec)
+	}
+	if s.memory.swamped() {
+		return s.spill()
+	}
+	return nil
+}
+
+// redo repeats a logged event. A failure damages the copy, not the store.
+func (b *Bucket) redo(lsn LSN, rec *logRecord) {
+	switch rec.kind {
+	case sealed:
+		b.promised = rec.epoch
+	case joined:
+		b.join(rec.epoch, rec.tails, rec.full)
+	case filled:
+		b.full = true
+	case appended:
+		c, err := b.column(rec.column)
+		if err != nil || rec.batch.Prev != c.head {
+			_ = b.fail(fmt.Errorf("log record %d does not follow the one before", lsn))
+			return
+		}
+		c.push(rec.batch, lsn)
+		_ = b.commit(c, rec.committed, rec.stable)
+	}
+}

@@ -1,0 +1,158 @@
+package store
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/lhgrid/lhgrid/internal/platform"
+)
+
+// segments are a log's files. Only the last is written, and a segment is synced
+// before the next is made, so only the last can end in a torn record.
+type segments struct {
+	files  platform.Files
+	prefix string
+	limit  int
+
+	file platform.File
+	size int
+
+	mu     sync.Mutex
+	firsts []LSN
+}
+
+func openSegments(cfg LogConfig) (*segments, error) {
+	names, err := cfg.Files.List()
+	if err != nil {
+		return nil, err
+	}
+	s := &segments{files: cfg.Files, prefix: cfg.Prefix, limit: cfg.SegmentBytes}
+	for _, name := range names {
+		if digits, ok := strings.CutPrefix(name, s.prefix); ok {
+			if first, err := strconv.ParseUint(digits, 16, 64); err == nil {
+				s.firsts = append(s.firsts, LSN(first))
+			}
+		}
+	}
+	slices.Sort(s.firsts)
+	return s, s.trim(cfg.From)
+}
+
+func (s *segments) name(first LSN) string { return fmt.Sprintf("%s%016x", s.prefix, first) }
+
+// start begins a new segment.
+func (s *segments) start(first LSN) error {
+	if s.file != nil {
+		if err := s.file.Close(); err != nil {
+			return err
+		}
+	}
+	file, err := s.files.Create(s.name(first))
+	if err != nil {
+		return err
+	}
+	s.file, s.size = file, 0
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !slices.Contains(s.firsts, first) {
+		s.firsts = append(s.firsts, first)
+	}
+	return nil
+}
+
+// write appends to the last segment, and reports whether that is now full.
+func (s *segments) write(records []byte) (full bool, err error) {
+	if len(records) > 0 {
+		_, err = s.file.Write(records)
+	}
+	s.size += len(records)
+	return s.size >= s.limit, err
+}
+
+func (s *segments) trim(before LSN) error {
+	s.mu.Lock()
+	n := 0
+	for n+1 < len(s.firsts) && s.firsts[n+1] <= before {
+		n++
+	}
+	old := s.firsts[:n]
+	s.firsts = s.firsts[n:]
+	s.mu.Unlock()
+	for _, first := range old {
+		if err := s.files.Remove(s.name(first)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// replay hands the records to cfg.Replay, and sets l.next.
+func (l *Log) replay(cfg LogConfig) error {
+	l.next = max(cfg.From, 1)
+	if err := l.settleLastSegment(); err != nil {
+		return err
+	}
+	for _, first := range l.segments.firsts {
+		if first > l.next {
+			if err := cfg.Gap(fmt.Errorf("the log lacks records %d to %d", l.next, first-1)); err != nil {
+				return err
+			}
+			l.next = first
+		}
+		data, err := cfg.Files.Read(l.segments.name(first))
+		if err != nil {
+			return err
+		}
+		for lsn := first; ; lsn++ {
+			var record []byte
+			if record, data = l.cutRecord(data); record == nil {
+				break
+			}
+			if lsn == l.next {
+				l.next++
+				l.appended.Add(int64(recordHeadSize + len(record)))
+				if err := cfg.Replay(lsn, record); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// settleLastSegment writes the last segment anew, without any torn end. After a
+// kill its records may be readable and yet not on disk, and nothing may be built
+// on them until they are.
+func (l *Log) settleLastSegment() error {
+	s := l.segments
+	if len(s.firsts) == 0 {
+		return nil
+	}
+	name := s.name(s.firsts[len(s.firsts)-1])
+	data, err := s.files.Read(name)
+	if err != nil {
+		return err
+	}
+	record, rest := l.cutRecord(data)
+	for record != nil {
+		record, rest = l.cutRecord(rest)
+	}
+	return s.files.Replace(name, data[:len(data)-len(rest)])
+}
+
+// cutRecord splits off the first record, or returns nil if none is whole.
+func (l *Log) cutRecord(data []byte) (record, rest []byte) {
+	if len(data) < recordHeadSize {
+		return nil, data
+	}
+	size, body := uint64(binary.LittleEndian.Uint32(data)), data[recordHeadSize:]
+	if size == 0 || size > uint64(len(body)) || crc32.Checksum(body[:size], l.crc) != binary.LittleEndian.Uint32(data[4:]) {
+		return nil, data
+	}
+	return body[:size], body[size:]
+}
