@@ -166,11 +166,8 @@ func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) erro
 func mayLeave(m *grid.Map, id grid.NodeID, force bool) error {
 	without := m.Draft()
 	without.EditNode(id).Leaving = true
-	if len(without.Hosts()) == 0 {
-		return refuse("no other storing node is up to take the data over; join or start one first, or use \"lhgrid stop\" to keep the data here")
-	}
-	if g := neededBy(m, id); g != nil {
-		return refuse("group %d is unavailable and needs this node's bucket; bring its absent nodes back first", g.ID)
+	if err := Obstacle(without.Map, id); err != nil {
+		return refuse("data would be lost, since %v; start or join other nodes first, or use \"lhgrid stop\", which keeps the data here", err)
 	}
 	before, after := plan.Settle(m).Tolerance(), plan.Settle(without.Map).Tolerance()
 	if after < before && !force {

@@ -1,6 +1,8 @@
 package churn
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lhgrid/lhgrid/churn/internal/plan"
@@ -12,6 +14,8 @@ type Outlook struct {
 	// Planned is set while a group awaits an epoch, and Settled when nothing is
 	// left to do at all.
 	Planned, Settled bool
+	// Waiting is set while some stand-in may wait for an absent node before it fills.
+	Waiting bool
 	// BestTolerance is the tolerance when all work is done.
 	BestTolerance int
 	// SpareVoters is how many more voters may be lost. It is negative when the
@@ -23,10 +27,29 @@ type Outlook struct {
 func OutlookOf(m *grid.Map) Outlook {
 	council := plan.CouncilOf(m)
 	o := Outlook{Planned: len(plan.Lineups(m)) > 0, BestTolerance: plan.Settle(m).Tolerance(), SpareVoters: council.Spare(m)}
-	filling := slices.ContainsFunc(m.Groups, func(g *grid.Group) bool {
-		return slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !member.Full })
-	})
+	filling := false
+	for _, g := range m.Groups {
+		for _, member := range g.Members {
+			if !member.Full {
+				filling = true
+				o.Waiting = o.Waiting || m.Settings.RebuildAfter > 0 && len(g.Former) > 0 && plan.MayWait(m, g, member.Copy)
+			}
+		}
+	}
 	leaving := slices.ContainsFunc(m.Nodes, func(n *grid.Node) bool { return n.Leaving && n.Presence == grid.Up })
 	o.Settled = !o.Planned && !filling && !leaving && m.Split == grid.NoSplit && plan.Goal(m, council).Equal(council)
 	return o
+}
+
+// Obstacle names what keeps a leaving node from handing everything over, if anything does.
+func Obstacle(m *grid.Map, id grid.NodeID) error {
+	switch g := neededBy(m, id); {
+	case g != nil:
+		return fmt.Errorf("group %d is unavailable, and needs this node until its absent nodes are back", g.ID)
+	case len(m.Hosts()) == 0:
+		return errors.New("no other storing node is up")
+	case plan.CouncilOf(m).Spare(m) < 0:
+		return errors.New("most of the coordinator's voters are away")
+	}
+	return nil
 }

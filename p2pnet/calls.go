@@ -2,6 +2,7 @@ package p2pnet
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
@@ -143,6 +144,9 @@ func Handle[M any, P interface {
 	})
 }
 
+// ErrAnswered tells Defer that the call is answered, or will be, by other means.
+var ErrAnswered = errors.New("answered")
+
 // Defer goes on with an inline call as Handle would.
 func (n *Net) Defer(in Incoming, serve func(context.Context) (codec.Value, error)) {
 	select {
@@ -161,6 +165,7 @@ func (n *Net) Defer(in Incoming, serve func(context.Context) (codec.Value, error
 			reply, err = serve(ctx)
 		}
 		switch {
+		case errors.Is(err, ErrAnswered):
 		case err != nil:
 			in.Fail(ownFailure(err))
 		case reply == nil:

@@ -139,13 +139,13 @@ func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, err
 }
 
 // Count returns the number of records in a range.
-func (b *Bucket) Count(r lh.Range) int64 {
+func (b *Bucket) Count(r lh.Range) (int64, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.err != nil {
-		return 0
+		return 0, b.err
 	}
-	return b.columns[0].index.count(r)
+	return b.columns[0].index.count(r), nil
 }
 
 // UserBytes returns the size of all keys and values.

@@ -73,6 +73,17 @@ func (m *Request) Code(c *codec.Coder) {
 // IsWrite reports whether the request may change a user's record.
 func (m *Request) IsWrite() bool { return m.Op == Put || m.Op == Delete }
 
+// HashIn returns the hash that routes the request. The map must know the pupil.
+func (m *Request) HashIn(image *grid.Map) lh.Hash {
+	switch m.Op {
+	case Scan:
+		return m.Range.First
+	case Enrol:
+		return image.PupilHash(m.Pupil)
+	}
+	return image.Seed.Of(m.Key)
+}
+
 // Status tells whether a request was served.
 type Status uint8
 

@@ -1,0 +1,214 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/p2pnet"
+)
+
+const (
+	// patience is how long a request is tried again, unless its context ends sooner.
+	patience = 20 * time.Second
+	// unavailablePatience is how long it is, once its group is known to be unavailable.
+	unavailablePatience = 2 * time.Second
+	// maxRetryPause is the longest pause between two tries. A new map ends it early.
+	maxRetryPause = 100 * time.Millisecond
+)
+
+// call is one request, through all of its tries. The first try takes no
+// goroutine. A write keeps its ID, so it applies once however often it is sent.
+type call struct {
+	*Client
+	ctx   context.Context
+	ended chan struct{}
+
+	// mu keeps a caller that gives up apart from a try that reads its value. Once
+	// over is set, nothing changes any more.
+	mu        sync.Mutex
+	over      bool
+	request   wire.Request
+	image     *grid.Map   // of the last try
+	holder    grid.NodeID // that it went to
+	tries     int
+	flying    bool // a try is unanswered
+	uncertain bool // some try of a write may take effect
+	recovered bool
+	reply     wire.Reply
+	err       error
+
+	// These belong to whoever runs the retries, one at a time.
+	backoff            task.Backoff
+	since, unavailable time.Time
+}
+
+// start sends a request, unless invalid says why not.
+func (c *Client) start(ctx context.Context, r wire.Request, invalid error) *call {
+	k := &call{Client: c, ctx: ctx, request: r, err: invalid, over: true}
+	if invalid != nil {
+		return k
+	}
+	var number, floor change.Number
+	err := ctx.Err()
+	if err == nil {
+		number, floor, err = c.window.enter(ctx, r.IsWrite(), len(r.Value))
+	}
+	if err != nil {
+		k.err = fmt.Errorf("%w: %w", api.ErrUnavailable, err)
+		return k
+	}
+	k.request.ID = change.RequestID{Node: c.net.Self(), Incarnation: c.incarnation, Number: number, Floor: floor}
+	k.over, k.ended = false, make(chan struct{})
+	k.send()
+	return k
+}
+
+// wait returns once the call is over.
+func (k *call) wait() {
+	if k.ended == nil {
+		return
+	}
+	select {
+	case <-k.ended:
+	case <-k.ctx.Done():
+		k.giveUp(k.ctx.Err())
+	}
+}
+
+// end is called with the lock held.
+func (k *call) end(err error) {
+	k.over, k.err = true, err
+	k.window.leave(k.request.IsWrite(), len(k.request.Value), k.request.ID.Number)
+	close(k.ended)
+}
+
+func (k *call) giveUp(cause error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	switch {
+	case k.over:
+	case k.request.IsWrite() && (k.uncertain || k.flying):
+		k.end(fmt.Errorf("%w: the write may or may not take effect; a sure search tells what the key holds: %w", api.ErrUnknownOutcome, cause))
+	default:
+		k.end(fmt.Errorf("%w: %w", api.ErrUnavailable, cause))
+	}
+}
+
+// send makes one try.
+func (k *call) send() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.over {
+		return
+	}
+	k.image = k.net.Map()
+	k.request.Bucket = k.image.File.Address(k.request.HashIn(k.image))
+	k.holder = k.image.Holder(k.request.Bucket)
+	k.counters.Send(k.request.Op, k.tries > 0)
+	k.tries++
+	// A call to a holder that is down would only wait for its silence once more.
+	if node := k.image.Node(k.holder); node == nil || node.Presence >= grid.Down && k.holder != k.net.Self() {
+		k.retryLater(wire.Errorf(wire.Unreachable, "bucket %d has no holder that is up", k.request.Bucket))
+		return
+	}
+	k.flying = true
+	k.net.Go(k.holder, &k.request, p2pnet.CallTimeout, k.answered)
+}
+
+var (
+	errMisplaced = errors.New("the bucket has moved")
+	errWaiting   = errors.New("the bucket's group is waiting for a member")
+)
+
+func (k *call) answered(body []byte, err error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.over {
+		return
+	}
+	k.flying, k.reply = false, wire.Reply{}
+	if err == nil {
+		err = codec.Decode(body, &k.reply)
+	}
+	if err != nil {
+		k.uncertain = k.uncertain || wire.CauseOf(err) != wire.Unreachable
+		k.retryLater(err)
+		return
+	}
+	k.counters.Saw(k.request.Op, k.reply.Forwards)
+	k.uncertain = k.uncertain || k.reply.Uncertain
+	k.request.Forwards = k.reply.Forwards // so that it is never forwarded again
+	switch k.reply.Status {
+	case wire.Served:
+		k.end(nil)
+	case wire.Full:
+		k.end(fmt.Errorf("%w: bucket %d cannot take another record of that size", api.ErrFull, k.request.Bucket))
+	case wire.Misplaced:
+		k.retryLater(errMisplaced)
+	default:
+		k.retryLater(errWaiting)
+	}
+}
+
+// retryLater is called with the lock held.
+func (k *call) retryLater(cause error) {
+	if !k.tasks.Go(func(ctx context.Context) { k.retry(ctx, cause) }) {
+		go k.giveUp(errClosed)
+	}
+}
+
+// retry waits for a better map, and tries again or gives up.
+func (k *call) retry(ctx context.Context, cause error) {
+	if k.since.IsZero() {
+		k.since, k.backoff.Max = time.Now(), maxRetryPause
+	}
+	if errors.Is(cause, errMisplaced) {
+		_ = k.net.CatchUpWith(ctx, k.holder) // if this fails, the pause below is all the longer
+	} else {
+		k.net.AskAround()
+	}
+	if c := wire.CauseOf(cause); (c == wire.Unreachable || c == wire.Interrupted) && k.recover(ctx) {
+		return
+	}
+	m, replaced := k.net.View().Watch()
+	if m == k.image {
+		task.Wait(ctx, replaced, k.backoff.Next())
+	}
+	if err := k.hopeless(ctx, cause); err != nil {
+		k.giveUp(err)
+		return
+	}
+	k.send()
+}
+
+// hopeless returns the reason to stop trying, if there is one.
+func (k *call) hopeless(ctx context.Context, cause error) error {
+	m := k.net.Map()
+	g := m.GroupOf(k.request.Bucket)
+	if m.Available(g) {
+		k.unavailable = time.Time{}
+	} else if k.unavailable.IsZero() {
+		k.unavailable = time.Now()
+	} else if time.Since(k.unavailable) >= unavailablePatience {
+		return fmt.Errorf("too many nodes of bucket %d's group are away; it is served again when they are back: %s",
+			k.request.Bucket, absentees(m, g))
+	}
+	switch {
+	case ctx.Err() != nil:
+		return errClosed
+	case k.ctx.Err() != nil:
+		return fmt.Errorf("%w: %w", k.ctx.Err(), cause)
+	case time.Since(k.since) >= patience:
+		return fmt.Errorf("bucket %d was not served in %s; see \"lhgrid status\": %w", k.request.Bucket, patience, cause)
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package peer
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+	"unicode/utf8"
+
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+const (
+	// mapFile holds a recent map. It is written before anything else, and its
+	// presence is what makes a machine a member.
+	mapFile = "map"
+	// startsFile holds the incarnation.
+	startsFile = "starts"
+	// savePause is the least time between two writes of the map.
+	savePause = 250 * time.Millisecond
+	// maxNameBytes leaves room for the suffix that makes a name unique.
+	maxNameBytes = 64
+)
+
+// HasGrid reports whether a machine's files belong to a member of a grid.
+func HasGrid(files platform.Files) (bool, error) {
+	_, err := files.Read(mapFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+type starts grid.Incarnation
+
+func (s *starts) Code(c *codec.Coder) { codec.Int(c, s) }
+
+// enter gives the view its first map: from disk, from a member, or of a new grid.
+func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
+	hello := wire.Hello{Name: p.cfg.Name, Addrs: p.net.Addrs(), NoStore: p.cfg.NoStore}
+	if hello.Name == "" || len(hello.Name) > maxNameBytes || !utf8.ValidString(hello.Name) {
+		return hello, fmt.Errorf("%w: a node's name is 1 to %d bytes of UTF-8", api.ErrInvalid, maxNameBytes)
+	}
+	files := p.cfg.Machine.Files
+	var saved grid.Update
+	err := store.ReadFile(files, mapFile, &saved)
+	fresh := errors.Is(err, fs.ErrNotExist)
+	if err != nil && !fresh {
+		return hello, err
+	}
+	// A request's ID must never repeat, so the count is on disk before any is sent.
+	count := (*starts)(&hello.Incarnation)
+	if err := store.ReadFile(files, startsFile, count); err != nil && !fresh {
+		return hello, err
+	}
+	hello.Incarnation++
+	if err := store.WriteFile(files, startsFile, count); err != nil {
+		return hello, err
+	}
+	switch {
+	case !fresh:
+		return hello, p.resume(&saved)
+	case p.cfg.Invite != "":
+		err = p.join(ctx, hello)
+	default:
+		err = p.create(hello)
+	}
+	if err != nil {
+		return hello, err
+	}
+	return hello, p.saveMap()
+}
+
+func (p *Peer) resume(saved *grid.Update) error {
+	p.net.View().Install(saved)
+	switch self := p.net.Map().NodeOf(p.cfg.Machine.Network.Self()); {
+	case self == nil:
+		return errors.New("the folder's key does not belong to its data")
+	case self.Presence == grid.Evicted:
+		return ErrEvicted
+	}
+	return nil
+}
+
+func (p *Peer) create(hello wire.Hello) error {
+	if err := p.cfg.Settings.Validate(); err != nil {
+		return fmt.Errorf("%w: %w", api.ErrInvalid, err)
+	}
+	if hello.NoStore {
+		return fmt.Errorf("%w: a node that stores nothing cannot create a grid, only join one", api.ErrInvalid)
+	}
+	d := (&grid.Map{}).Draft()
+	self := d.AddNode(grid.Node{
+		Peer: p.cfg.Machine.Network.Self(), Name: hello.Name, Addrs: hello.Addrs, Incarnation: hello.Incarnation,
+	})
+	h := d.EditHead()
+	h.Grid, h.Seed, h.Settings = grid.ID(random()), lh.Seed(random()), p.cfg.Settings
+	h.File, h.Leader, h.Voters = 1, self.ID, []grid.NodeID{self.ID}
+	d.EditGroup(0) // the coordinator gives it bucket 0 as it would any new column
+	p.net.View().Install(d.Since(0))
+	p.created = true
+	return nil
+}
+
+func random() uint64 {
+	var b [8]byte
+	_, _ = rand.Read(b[:]) // it never fails
+	return binary.LittleEndian.Uint64(b[:])
+}
+
+func (p *Peer) saveMap() error {
+	return store.WriteFile(p.cfg.Machine.Files, mapFile, p.net.Map().Since(0))
+}
+
+// keepMap keeps a recent map on disk, with which a restart finds the others.
+func (p *Peer) keepMap(ctx context.Context) {
+	saved := p.net.Map()
+	for ctx.Err() == nil {
+		m, replaced := p.net.View().Watch()
+		if m == saved {
+			select {
+			case <-replaced:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		if err := p.saveMap(); err != nil {
+			p.end(fmt.Errorf("saving the map: %w", err))
+			return
+		}
+		saved = m
+		task.Sleep(ctx, savePause)
+	}
+}

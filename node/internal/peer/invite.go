@@ -1,0 +1,126 @@
+package peer
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+const (
+	invitePrefix   = "lhgrid1-"
+	maxInviteBytes = 8 << 10
+	secretBytes    = 16
+	// An invite names up to maxContacts members, with up to maxContactAddrs each.
+	maxContacts     = 3
+	maxContactAddrs = 4
+	// joinTimeout bounds joining while members answer but the coordinator does not.
+	joinTimeout = 30 * time.Second
+	joinPause   = 200 * time.Millisecond
+)
+
+// invite is what a new node needs: which grid, whom to ask, and the secret.
+type invite struct {
+	grid     grid.ID
+	secret   []byte
+	contacts []contact
+}
+
+type contact struct {
+	peer  platform.PeerID
+	addrs []string
+}
+
+func (i *invite) Code(c *codec.Coder) {
+	codec.Fixed(c, &i.grid)
+	codec.Bytes(c, &i.secret)
+	codec.List(c, &i.contacts, func(c *codec.Coder, member *contact) {
+		codec.String(c, &member.peer)
+		codec.List(c, &member.addrs, codec.String)
+		c.Require(len(member.addrs) <= maxContactAddrs)
+	})
+	c.Require(len(i.secret) == secretBytes && len(i.contacts) > 0 && len(i.contacts) <= maxContacts)
+}
+
+func (i *invite) String() string {
+	data := codec.Append(nil, i)
+	return invitePrefix + base64.RawURLEncoding.EncodeToString(binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
+}
+
+// parseInvite ignores white space, which mail and chat programs add to long lines.
+func parseInvite(text string) (invite, error) {
+	var i invite
+	encoded, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), invitePrefix)
+	if !ok {
+		return i, fmt.Errorf("%w: that is not an invite; one starts with %q, and comes from \"lhgrid invite\" on a member", api.ErrInvalid, invitePrefix)
+	}
+	data, err := base64.RawURLEncoding.DecodeString(encoded[:min(len(encoded), maxInviteBytes)])
+	end := len(data) - crc32.Size
+	if err != nil || end < 0 || binary.LittleEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) || codec.Decode(data[:end], &i) != nil {
+		return i, fmt.Errorf("%w: the invite is damaged or cut short; copy the whole line again", api.ErrInvalid)
+	}
+	return i, nil
+}
+
+// Invite implements api.Backend.
+func (p *Peer) Invite(ctx context.Context, expires time.Duration) (string, error) {
+	if expires < time.Second {
+		return "", fmt.Errorf("%w: an invite must last at least a second, not %s", api.ErrInvalid, expires)
+	}
+	i := invite{grid: p.net.Map().Grid, secret: make([]byte, secretBytes)}
+	_, _ = rand.Read(i.secret) // it never fails
+	if err := p.ask(ctx, &wire.Invite{Digest: churn.Digest(i.secret), Seconds: int64(expires / time.Second)}); err != nil {
+		return "", err
+	}
+	m, self := p.net.Map(), p.net.Self()
+	others := slices.DeleteFunc(m.Hosts(), func(id grid.NodeID) bool { return id == self })
+	for _, id := range append([]grid.NodeID{self}, others[:min(len(others), maxContacts-1)]...) {
+		n := m.Node(id)
+		i.contacts = append(i.contacts, contact{peer: n.Peer, addrs: n.Addrs[:min(len(n.Addrs), maxContactAddrs)]})
+	}
+	return i.String(), nil
+}
+
+// join asks the invite's members in turn, for as long as any of them answers.
+func (p *Peer) join(ctx context.Context, hello wire.Hello) error {
+	i, err := parseInvite(p.cfg.Invite)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, joinTimeout)
+	defer cancel()
+	for {
+		var errs []error
+		answered := false
+		for _, member := range i.contacts {
+			err := p.net.Join(ctx, member.peer, member.addrs, &wire.Join{Grid: i.grid, Secret: i.secret, Hello: hello})
+			switch cause := wire.CauseOf(err); {
+			case err == nil:
+				return nil
+			case cause == wire.Refused || cause == wire.Removed:
+				return fmt.Errorf("%w: %w", api.ErrRefused, err)
+			case cause != wire.Unreachable:
+				answered = true
+			}
+			errs = append(errs, fmt.Errorf("%s: %w", strings.Join(member.addrs, ", "), err))
+		}
+		if !answered || !task.Sleep(ctx, joinPause) {
+			return fmt.Errorf("%w: no member in the invite could let this node in; check that they run and can be reached, or get a new invite:\n%w",
+				api.ErrUnavailable, errors.Join(errs...))
+		}
+	}
+}

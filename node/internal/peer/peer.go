@@ -1,0 +1,221 @@
+// Package peer assembles one node of a grid on a machine: its net, its store,
+// its share of the coordinator, its server and its client.
+package peer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/node/internal/client"
+	"github.com/lhgrid/lhgrid/node/internal/counters"
+	"github.com/lhgrid/lhgrid/node/internal/server"
+	"github.com/lhgrid/lhgrid/p2pnet"
+	"github.com/lhgrid/lhgrid/store"
+	"github.com/lhgrid/lhgrid/tutor"
+)
+
+// stopTimeout bounds the announcing of an absence.
+const stopTimeout = 2 * time.Second
+
+// The ways in which a peer's membership ends.
+var (
+	ErrLeft    = errors.New("this node has left the grid")
+	ErrEvicted = errors.New("this node was evicted from the grid")
+)
+
+// Config describes a peer.
+type Config struct {
+	// Machine is taken over, and closed with the peer or when Start fails.
+	Machine platform.Machine
+	// Name may get a suffix that makes it unique in the grid.
+	Name string
+	// Invite names the grid to join if the machine has none. Without one, a grid
+	// with the given Settings is created.
+	Invite   string
+	Settings grid.Settings
+	Memory   int64
+	NoStore  bool
+	Logger   *slog.Logger
+}
+
+// Peer is a running node.
+type Peer struct {
+	*client.Client
+	cfg      Config
+	created  bool
+	counters counters.Counters
+	tasks    *task.Group
+
+	net         *p2pnet.Net
+	store       *store.Store
+	coordinator *churn.Coordinator
+	keeper      *churn.Keeper
+	detector    *churn.Detector
+	server      *server.Server
+
+	// closers undo the start, last first.
+	closers []func() error
+	close   func() error
+
+	ending sync.Once
+	err    error
+	done   chan struct{}
+}
+
+var _ api.Backend = (*Peer)(nil)
+
+// Start starts a peer. The context bounds the start alone. A restart does not
+// wait for any other node.
+func Start(ctx context.Context, cfg Config) (*Peer, error) {
+	if cfg.Logger == nil {
+		cfg.Logger = slog.New(slog.DiscardHandler)
+	}
+	p := &Peer{cfg: cfg, tasks: task.NewGroup(), done: make(chan struct{})}
+	p.close = sync.OnceValue(p.undo)
+	if err := p.start(ctx); err != nil {
+		return nil, errors.Join(err, p.Close())
+	}
+	return p, nil
+}
+
+func (p *Peer) start(ctx context.Context) (err error) {
+	p.closers = append(p.closers, p.cfg.Machine.Pages.Close)
+	p.net, err = p2pnet.New(p.cfg.Machine.Network, grid.NewView(), p.cfg.Logger)
+	if err != nil {
+		return err
+	}
+	hello, err := p.enter(ctx)
+	if err == nil {
+		err = p.assemble(hello)
+	}
+	if err != nil {
+		return err
+	}
+	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed})
+	p.coordinator.Start()
+	p.keeper.Start()
+	p.server.Start()
+	p.detector.Start()
+	p.tasks.Go(p.keepMap)
+	p.tasks.Go(p.followOwnEntry)
+	p.tasks.Go(func(ctx context.Context) { tutor.Study(ctx, p.net.View(), p.net.Self(), p.Enrol) })
+	if p.created {
+		return p.await(ctx, func(m *grid.Map) bool { return m.Holder(0) != 0 })
+	}
+	return nil
+}
+
+// assemble makes the parts, none of which talks before the net has started.
+func (p *Peer) assemble(hello wire.Hello) (err error) {
+	machine, log := p.cfg.Machine, p.cfg.Logger
+	p.store, err = store.Open(store.Config{
+		Files: machine.Files, Pages: machine.Pages, Memory: p.cfg.Memory,
+		Settings: p.net.Map().Settings, Logger: log, Failed: p.end,
+	})
+	if err != nil {
+		return fmt.Errorf("opening the store: %w", err)
+	}
+	p.closers = append(p.closers, p.store.Close)
+	if p.coordinator, err = churn.OpenCoordinator(p.net, machine.Files, log, p.end); err != nil {
+		return fmt.Errorf("opening the coordinator's state: %w", err)
+	}
+	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, log)
+	p.detector = churn.NewDetector(p.coordinator, hello, p.end)
+	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Counters: &p.counters, Logger: log})
+	p.Client = client.New(p.net, hello.Incarnation, &p.counters)
+	p2pnet.Handle(p.net, p.serveReport)
+	p.closers = append(p.closers, p.saveMap, p.coordinator.Close, func() error {
+		p.Client.Close()
+		p.detector.Close()
+		p.keeper.Close()
+		p.server.Close()
+		return nil
+	})
+	return nil
+}
+
+// undo ends the net first, so that the node falls silent all at once.
+func (p *Peer) undo() error {
+	p.end(nil)
+	errs := []error{p.net.Close()}
+	p.tasks.Stop()
+	for _, closer := range slices.Backward(p.closers) {
+		errs = append(errs, closer())
+	}
+	if p.err != nil && !errors.Is(p.err, ErrLeft) && !errors.Is(p.err, ErrEvicted) {
+		return nil // Err has the cause of whatever else fails
+	}
+	return errors.Join(errs...)
+}
+
+// Name returns the name that the grid knows this node by.
+func (p *Peer) Name() string { return p.net.Map().Name(p.net.Self()) }
+
+// Created reports whether this start has created the grid.
+func (p *Peer) Created() bool { return p.created }
+
+// Done is closed when the peer can do no more, and should be closed.
+func (p *Peer) Done() <-chan struct{} { return p.done }
+
+// Err tells why the peer has ended, unless it was closed or still runs.
+func (p *Peer) Err() error {
+	select {
+	case <-p.done:
+		return p.err
+	default:
+		return nil
+	}
+}
+
+func (p *Peer) end(cause error) {
+	p.ending.Do(func() {
+		p.err = cause
+		close(p.done)
+	})
+}
+
+// Stop announces an absence, lets others take over, and closes the peer.
+func (p *Peer) Stop(ctx context.Context) error {
+	select {
+	case <-p.done:
+		return p.Close()
+	default:
+	}
+	ctx, cancel := context.WithTimeout(ctx, stopTimeout)
+	defer cancel()
+	if err := errors.Join(p.detector.Excuse(ctx), p.Drain(ctx)); err != nil {
+		p.cfg.Logger.Info("stopping without the grid's acknowledgement", "error", err)
+	}
+	return p.Close()
+}
+
+// Close ends the peer without notice.
+func (p *Peer) Close() error { return p.close() }
+
+// await returns once the map satisfies a condition.
+func (p *Peer) await(ctx context.Context, met func(*grid.Map) bool) error {
+	for {
+		m, replaced := p.net.View().Watch()
+		if met(m) {
+			return nil
+		}
+		select {
+		case <-replaced:
+		case <-p.done:
+			return errors.Join(errors.New("the node has ended"), p.err)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}

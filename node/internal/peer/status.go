@@ -1,0 +1,174 @@
+package peer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/tutor"
+)
+
+// reportTimeout bounds the wait for one node's report.
+const reportTimeout = 3 * time.Second
+
+func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Value, error) {
+	u := p.server.Usage()
+	u.Leads = p.coordinator.Leads()
+	return &u, nil
+}
+
+// refreshMap takes over the leader's map, if the leader answers.
+func (p *Peer) refreshMap(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
+	defer cancel()
+	if leader := p.net.Map().Leader; p.net.Call(ctx, leader, &wire.Ping{}, nil) == nil {
+		_ = p.net.CatchUpWith(ctx, leader) // an older map will do
+	}
+}
+
+// survey is what the nodes say of themselves, with a map in which those that did
+// not answer are down.
+type survey struct {
+	*grid.Map
+	wire.Usage
+	// agreed is set if the coordinator's map says the same of who is up, and has
+	// not changed meanwhile.
+	agreed bool
+}
+
+func (p *Peer) survey(ctx context.Context) survey {
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
+	defer cancel()
+	before := p.net.Map()
+	up := before.Select(func(n *grid.Node) bool { return n.Presence == grid.Up || n.ID == p.net.Self() })
+	usages, answered := make([]wire.Usage, len(up)), make([]bool, len(up))
+	_ = task.Each(up, func(i int, id grid.NodeID) error {
+		answered[i] = p.net.Call(ctx, id, &wire.Report{}, &usages[i]) == nil
+		return p.net.CatchUpWith(ctx, id)
+	})
+	m := p.net.Map()
+	d, s := m.Draft(), survey{}
+	for i, u := range usages {
+		if !answered[i] && m.IsUp(up[i]) {
+			d.EditNode(up[i]).Presence = grid.Down
+		}
+		s.Records, s.UserBytes, s.StoredBytes = s.Records+u.Records, s.UserBytes+u.UserBytes, s.StoredBytes+u.StoredBytes
+		s.Busy, s.Filling, s.Leads = s.Busy || u.Busy, s.Filling || u.Filling, s.Leads || u.Leads
+	}
+	s.Map, s.agreed = d.Map, m == before && !d.Changed() && m.IsUp(p.net.Self())
+	return s
+}
+
+// Status implements api.Backend.
+func (p *Peer) Status(ctx context.Context) (api.Status, error) {
+	before := p.net.Map()
+	s := p.survey(ctx)
+	if p.net.Map() != before {
+		s = p.survey(ctx) // the first may only have brought this node's map up to date
+	}
+	outlook, tolerance := churn.OutlookOf(s.Map), s.Tolerance()
+	status := api.Status{
+		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy,
+		Tolerance: max(tolerance, 0), WriteTolerance: max(min(tolerance, outlook.SpareVoters), 0),
+		Records: s.Records, UserBytes: s.UserBytes, StoredBytes: s.StoredBytes,
+		File: api.FileStatus{
+			Buckets: int(s.File), Level: int(s.File.Level()), SplitPointer: int(s.File.SplitPointer()),
+			GroupSize: s.Settings.GroupSize, Parity: s.Settings.Parity,
+		},
+		Nodes: nodeStatuses(s), Self: p.selfStatus(), Warnings: warnings(s, outlook),
+	}
+	switch {
+	case tolerance < 0:
+		status.State = "unavailable"
+	case tolerance >= outlook.BestTolerance:
+	case s.Filling || outlook.Planned && outlook.SpareVoters >= 0 || !outlook.Waiting && !outlook.Planned:
+		status.State = "repairing"
+	default:
+		status.State = "at-risk"
+	}
+	return status, ctx.Err()
+}
+
+func (p *Peer) selfStatus() api.SelfStatus {
+	c, u := &p.counters, p.store.Usage()
+	return api.SelfStatus{
+		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(),
+		Forwarded: c.Forwarded.Load(), MaxForwards: int(c.MaxForwards.Load()), MaxScanRounds: int(c.MaxScanRounds.Load()),
+		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(), MemoryBytes: u.Memory, SpilledBytes: u.Spilled,
+	}
+}
+
+func nodeStatuses(s survey) []api.NodeStatus {
+	all := make([]api.NodeStatus, len(s.Nodes))
+	for i, n := range s.Nodes {
+		all[i] = api.NodeStatus{
+			Name: n.Name, ID: string(n.Peer), State: stateOf(n), Role: "server", Data: []int{}, Parity: []string{},
+			Voter: slices.Contains(s.Voters, n.ID), Leader: s.Leader == n.ID && s.Leads,
+		}
+		if b, isPupil := tutor.Of(s.Map, n.ID); isPupil {
+			if all[i].Role, all[i].Tutor = "candidate", new(int(b)); n.NoStore {
+				all[i].Role = "client"
+			}
+		}
+	}
+	for _, g := range s.Groups {
+		for _, member := range g.Members {
+			switch n := &all[member.Node-1]; {
+			case g.Holder(member.Position) != member.Node:
+			case member.Position.IsParity():
+				n.Parity = append(n.Parity, fmt.Sprintf("%d.%d", g.ID, member.Position.ParityIndex()))
+			default:
+				n.Data = append(n.Data, int(s.BucketAt(grid.Seat{Group: g.ID, Position: member.Position})))
+			}
+		}
+	}
+	return slices.DeleteFunc(all, func(n api.NodeStatus) bool { return n.State == "" })
+}
+
+// stateOf returns nothing for a node that is gone.
+func stateOf(n *grid.Node) string {
+	switch {
+	case n.Gone():
+		return ""
+	case n.Presence == grid.Away:
+		return "away"
+	case n.Presence == grid.Down:
+		return "down"
+	case n.Leaving:
+		return "leaving"
+	}
+	return "up"
+}
+
+// Locate implements api.Backend.
+func (p *Peer) Locate(ctx context.Context, key string) (api.Location, error) {
+	if err := api.ValidateKey(key); err != nil {
+		return api.Location{}, err
+	}
+	p.refreshMap(ctx)
+	m := p.net.Map()
+	b := m.File.Address(m.Seed.Of([]byte(key)))
+	location, g := api.Location{Bucket: int(b), Holder: m.Name(m.Holder(b)), Parity: []string{}}, m.GroupOf(b)
+	for _, member := range g.Members {
+		if member.Position.IsParity() && g.Holder(member.Position) == member.Node {
+			location.Parity = append(location.Parity, m.Name(member.Node))
+		}
+	}
+	return location, nil
+}
+
+// Check implements api.Backend.
+func (p *Peer) Check(ctx context.Context) (api.CheckReport, error) {
+	p.refreshMap(ctx)
+	f, err := churn.Check(ctx, p.net)
+	return api.CheckReport{
+		Groups: f.Groups, Ranks: f.Ranks, Records: f.Records, Faults: f.Faults, Problems: append([]string{}, f.Problems...),
+	}, err
+}

@@ -1,0 +1,75 @@
+package peer
+
+import (
+	"fmt"
+	"net"
+	"runtime"
+	"strings"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+// warnings lists what an operator should know, causes before their symptoms.
+func warnings(s survey, outlook churn.Outlook) []api.Warning {
+	list := []api.Warning{}
+	warn := func(code, format string, args ...any) {
+		list = append(list, api.Warning{Code: code, Text: fmt.Sprintf(format, args...)})
+	}
+	if absent := s.names(func(n *grid.Node) bool { return !n.Gone() && !n.NoStore && n.Presence != grid.Up }); absent != "" {
+		warn("nodes-absent", "Not running: %s. Start them again, or evict those that are gone for good.", absent)
+	}
+	if !s.Leads {
+		warn("no-coordinator", "The coordinator does not answer, so this is one node's view. Whole groups go on, but nothing is repaired, split or admitted until most voters are up.")
+	}
+	for _, g := range s.Groups {
+		if !s.Available(g) {
+			first := s.BucketAt(grid.Seat{Group: g.ID})
+			warn("group-unavailable", "Buckets %d to %d take no writes, and some cannot be read, until more of these nodes are back: %s.",
+				first, int(first)+g.Columns-1, s.names(func(n *grid.Node) bool { return n.Presence != grid.Up && g.Includes(n.ID) }))
+		}
+	}
+	if outlook.Waiting && !s.Filling {
+		warn("rebuild-waits", "Stand-ins serve for absent nodes. Their buckets are rebuilt if they are not back after %s.", s.Settings.RebuildAfter)
+	}
+	if best := outlook.BestTolerance; best >= 0 && best < s.Settings.Parity {
+		warn("few-nodes", "With the storing nodes that are up (%d), the tolerance cannot be above %d. Join more to reach %d.",
+			len(s.Hosts()), best, s.Settings.Parity)
+	}
+	if shared := s.sharingMachine(); shared != "" {
+		warn("shared-machine", "These nodes run on one machine, and would be lost together: %s.", shared)
+	}
+	if runtime.GOOS == "windows" {
+		warn("unsynced-pages", "On Windows, this node's checkpoint may not survive a power cut. Its buckets are then rebuilt from the other nodes.")
+	}
+	return list
+}
+
+func (s survey) names(match func(*grid.Node) bool) string {
+	var names []string
+	for _, id := range s.Select(match) {
+		names = append(names, s.Name(id))
+	}
+	return strings.Join(names, ", ")
+}
+
+// sharingMachine names the first storing nodes that have the same main address.
+func (s survey) sharingMachine() string {
+	hostOf := func(n *grid.Node) string {
+		if !n.Stores() || len(n.Addrs) == 0 {
+			return ""
+		}
+		host, _, _ := net.SplitHostPort(n.Addrs[0])
+		return host
+	}
+	seen := map[string]bool{}
+	for _, n := range s.Nodes {
+		host := hostOf(n)
+		if host != "" && seen[host] {
+			return s.names(func(n *grid.Node) bool { return hostOf(n) == host })
+		}
+		seen[host] = true
+	}
+	return ""
+}

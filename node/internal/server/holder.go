@@ -1,0 +1,191 @@
+package server
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+// maxStagedBytes of changes may wait for a round before further writes wait too.
+const maxStagedBytes = 1 << 20
+
+// holder serves one data bucket for one epoch.
+//
+// A write is staged: decided against the newest state, stamped, and added to the
+// next round as deltas. A round logs its batch here and at every other witness of
+// the column. Only when all have logged it does it commit, reach the cells, and
+// get its replies. One round is under way at a time, and the next gathers all
+// that arrives meanwhile.
+//
+// A plain search reads the cells at once. A sure search reads them at the end of
+// a round that began after it arrived. Every witness has then vouched for the
+// epoch, and a later epoch cannot open without sealing one of them.
+//
+// A holder never decides the fate of a round that did not end. The next epoch's
+// cut does, and its request table tells the writes that are tried again.
+type holder struct {
+	*Server
+	id        lh.BucketID
+	bucket    *store.Bucket
+	address   wire.Address
+	witnesses []grid.Member // the others
+	ctx       context.Context
+	cancel    context.CancelFunc
+	chores    task.Signal
+
+	mu sync.Mutex
+	// prepared is set once the header is known, and stalled while the round under
+	// way has met a failure.
+	prepared, stalled, retired bool
+	seen                       *grid.Map // for which the next two hold
+	available, maySplit        bool
+
+	// The newest state: what is committed, with all that is staged.
+	header  headerState
+	pending map[string]pendingEntry
+	table   change.Table
+	next    slot.Stamp
+	head    slot.Stamp
+
+	committedLevel    lh.Level
+	committed, stable slot.Stamp
+	told              [2]slot.Stamp // the last of those two that was sent
+	staged, flying    *round
+	scheduled         bool
+	crowded           bool // a write waits for room
+	timer             *time.Timer
+
+	standIn *standIn // while the copy is filling
+	split   *split   // while the bucket is splitting
+	scratch []byte
+}
+
+type headerState struct {
+	slot.Header
+	entry store.Entry
+}
+
+// pendingEntry is a key's record, or its absence, after a staged change.
+type pendingEntry struct {
+	store.Entry
+	stamp slot.Stamp
+}
+
+func newHolder(s *Server, b *store.Bucket, g *grid.Group, f *churn.Filler) *holder {
+	column := b.Seat().Position
+	head := b.Standing().Heads[column]
+	h := &holder{
+		Server: s, id: s.Net.Map().BucketAt(b.Seat()), bucket: b, address: wire.Address{Seat: b.Seat(), Epoch: g.Epoch},
+		witnesses: g.Witnesses(column)[1:], chores: task.NewSignal(),
+		pending: map[string]pendingEntry{}, table: b.Table(), next: slot.FirstStamp(g.Epoch),
+		head: head, committed: head, stable: head, told: [2]slot.Stamp{head, head}, staged: &round{},
+	}
+	h.ctx, h.cancel = context.WithCancel(s.tasks.Context())
+	if f != nil {
+		h.standIn = newStandIn(f)
+	}
+	return h
+}
+
+// run does the holder's background work until it retires.
+func (h *holder) run() {
+	if in := h.standIn; in == nil {
+		h.prepare()
+	} else {
+		h.standInUntilFull(in)
+	}
+	h.runChores()
+}
+
+// prepare reads the header, which lets the holder serve.
+func (h *holder) prepare() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.prepared || h.retired {
+		return
+	}
+	header, entry, err := h.bucket.Header()
+	if err != nil {
+		return // the copy is damaged, and the keeper will retire its holder
+	}
+	h.header, h.committedLevel, h.prepared = headerState{header, entry}, header.Level, true
+	h.waiting.wake()
+	h.overflow.Raise()
+}
+
+// retire ends the holder, and has the ops in its rounds routed anew.
+func (h *holder) retire() {
+	h.cancel()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.retired = true
+	if h.timer != nil {
+		h.timer.Stop()
+	}
+	h.waiting.requeue(h.takeOps())
+}
+
+func (h *holder) takeOps() []*op {
+	var ops []*op
+	for _, r := range []*round{h.flying, h.staged} {
+		if r != nil {
+			ops, r.ops = append(ops, r.ops...), nil
+		}
+	}
+	return ops
+}
+
+// submit decides, in one step with serving it, whether an op is the bucket's.
+func (h *holder) submit(m *grid.Map, o *op) verdict {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !h.prepared || h.retired {
+		return later
+	}
+	level := h.header.Level
+	reads := o.Op == wire.Get || o.Op == wire.Scan
+	if reads {
+		level = h.committedLevel
+	}
+	switch {
+	case !h.id.Range(level).Contains(o.hash):
+		return foreign
+	case h.standIn != nil && !h.standIn.knows(o):
+		return later
+	case reads && !o.Sure:
+		return h.read(o)
+	case !h.takesRounds(m):
+		return later
+	case reads:
+		h.await(o)
+		return taken
+	case h.split.pauses(o.hash):
+		return later
+	case len(h.staged.batch.Changes) >= maxStagedBytes:
+		h.crowded = true
+		return later
+	case o.Op == wire.Enrol:
+		return h.enrol(o)
+	}
+	return h.write(o)
+}
+
+// takesRounds reports whether a round that starts now can be expected to end.
+func (h *holder) takesRounds(m *grid.Map) bool {
+	if h.seen != m {
+		h.seen, h.available, h.maySplit = m, m.Available(m.Group(h.address.Seat.Group)), churn.CanSplit(m)
+	}
+	return h.available && !h.stalled && (h.next+stampReserve).Epoch() == h.address.Epoch
+}
+
+// own returns the hashes that are the bucket's by its committed level.
+func (h *holder) own() lh.Range { return h.id.Range(h.committedLevel) }

@@ -1,0 +1,170 @@
+// Package server serves the data buckets that a node holds, and logs the changes
+// of those for which it is a witness.
+package server
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/counters"
+	"github.com/lhgrid/lhgrid/p2pnet"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+// Config is what a server works with.
+type Config struct {
+	Net      *p2pnet.Net
+	Store    *store.Store
+	Keeper   *churn.Keeper
+	Counters *counters.Counters
+	Logger   *slog.Logger
+}
+
+// Server is the server of one peer. It implements churn.Serving.
+type Server struct {
+	Config
+	tasks   *task.Group
+	waiting waitlist
+	// holders is replaced, never changed, and only under the keeper's lock.
+	holders  atomic.Pointer[map[lh.BucketID]*holder]
+	overflow task.Signal
+
+	mu    sync.Mutex
+	due   []*holder // that have a round to start
+	start task.Signal
+}
+
+// New returns a server, and adds its handlers to the net.
+func New(cfg Config) *Server {
+	s := &Server{Config: cfg, tasks: task.NewGroup(), overflow: task.NewSignal(), start: task.NewSignal()}
+	s.waiting.woken = task.NewSignal()
+	s.holders.Store(&map[lh.BucketID]*holder{})
+	s.Keeper.ServeWith(s)
+	s.Net.HandleInline(wire.KindRequest, s.serveRequest)
+	s.Net.HandleInline(wire.KindAppend, s.serveAppend)
+	p2pnet.Handle(s.Net, s.serveRecover)
+	p2pnet.Handle(s.Net, s.serveSplit)
+	p2pnet.Handle(s.Net, s.serveAdopt)
+	p2pnet.Handle(s.Net, s.serveAnnounce)
+	return s
+}
+
+// Start begins the background work, after the net has started.
+func (s *Server) Start() {
+	s.tasks.Go(s.runRounds)
+	s.tasks.Go(s.runWaitlist)
+	s.tasks.Go(s.runOverflow)
+}
+
+// Close ends all service, after the keeper and the net have ended.
+func (s *Server) Close() {
+	for _, h := range *s.holders.Load() {
+		h.retire()
+	}
+	s.tasks.Stop()
+}
+
+func (s *Server) holder(b lh.BucketID) *holder { return (*s.holders.Load())[b] }
+
+// holderFor returns a bucket's holder for a call that is not in a hurry.
+func (s *Server) holderFor(b lh.BucketID) (*holder, error) {
+	s.Keeper.Refresh()
+	if h := s.holder(b); h != nil {
+		return h, nil
+	}
+	return nil, wire.Errorf(wire.Outdated, "%s does not serve bucket %d", s.Net.Map().Name(s.Net.Self()), b)
+}
+
+// Serve implements churn.Serving.
+func (s *Server) Serve(b *store.Bucket, g *grid.Group, f *churn.Filler) {
+	h := newHolder(s, b, g, f)
+	holders := maps.Clone(*s.holders.Load())
+	holders[h.id] = h
+	s.holders.Store(&holders)
+	s.tasks.Go(func(context.Context) { h.run() })
+}
+
+// Retire implements churn.Serving.
+func (s *Server) Retire(seat grid.Seat) {
+	if seat.Position.IsParity() {
+		return
+	}
+	if h := s.holder(s.Net.Map().BucketAt(seat)); h != nil {
+		holders := maps.Clone(*s.holders.Load())
+		delete(holders, h.id)
+		s.holders.Store(&holders)
+		h.retire()
+	}
+}
+
+// schedule has a holder's next round started. Going through one goroutine lets
+// all requests that arrived together share rounds, writes and syncs.
+func (s *Server) schedule(h *holder) {
+	s.mu.Lock()
+	s.due = append(s.due, h)
+	s.mu.Unlock()
+	s.start.Raise()
+}
+
+func (s *Server) runRounds(ctx context.Context) {
+	var due []*holder
+	for {
+		select {
+		case <-s.start:
+		case <-ctx.Done():
+			return
+		}
+		s.mu.Lock()
+		due, s.due = s.due, due[:0]
+		s.mu.Unlock()
+		for _, h := range due {
+			h.startRound()
+		}
+		clear(due)
+	}
+}
+
+// runOverflow asks for a split for as long as a bucket here is too big.
+func (s *Server) runOverflow(ctx context.Context) {
+	for ctx.Err() == nil {
+		m, replaced := s.Net.View().Watch()
+		if s.wantsSplit(m) {
+			_ = churn.Ask(ctx, s.Net, &wire.Overflow{File: m.File}) // it ends only with this node
+			task.Wait(ctx, replaced, parkTime)
+			continue
+		}
+		select {
+		case <-s.overflow:
+		case <-replaced:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *Server) wantsSplit(m *grid.Map) bool {
+	return churn.CanSplit(m) && slices.ContainsFunc(slices.Collect(maps.Values(*s.holders.Load())), func(h *holder) bool {
+		return m.File.Has(h.id) && h.usage().overflows
+	})
+}
+
+// Usage returns what this node holds.
+func (s *Server) Usage() wire.Usage {
+	m := s.Net.Map()
+	total := wire.Usage{StoredBytes: s.Store.Usage().Stored, Busy: s.wantsSplit(m), Filling: s.Keeper.Filling()}
+	for _, h := range *s.holders.Load() {
+		if u := h.usage(); m.File.Has(h.id) {
+			total.Records, total.UserBytes = total.Records+u.records, total.UserBytes+u.bytes
+			total.Busy = total.Busy || u.untidy
+		}
+	}
+	return total
+}

@@ -1,0 +1,150 @@
+package server
+
+import (
+	"crypto/subtle"
+	"errors"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+// maxScratch is the largest read buffer that a holder keeps.
+const maxScratch = 64 << 10
+
+var errNoRank = errors.New("the bucket has no free rank of that size")
+
+// write stages a put or a delete. One that changes nothing is staged all the
+// same, or an outdated holder could answer it, and a late twin could undo that.
+func (h *holder) write(o *op) verdict {
+	switch known, outcome := h.table.Check(o.ID); known {
+	case change.Abandoned:
+		o.refuse(wire.Waiting)
+		return taken
+	case change.Repeated:
+		o.outcome, o.uncertain = outcome, true
+		h.await(o)
+		return taken
+	}
+	old, err := h.newest(o.hash, o.Key)
+	if err != nil {
+		return later
+	}
+	ch := change.Change{Request: o.ID, Outcome: change.Outcome{Result: judge(&o.Request, old.Record)}}
+	if ch.Outcome.Result != change.Done {
+		h.stage(&ch)
+	} else {
+		var record slot.Record
+		if o.Op == wire.Put {
+			ch.Outcome.Version = slot.Version{Bucket: h.id, Stamp: h.next}
+			record = slot.NewRecord(o.Key, o.Value, ch.Outcome.Version)
+		}
+		if h.set(&ch, o.hash, old, record) != nil {
+			o.refuse(wire.Full)
+			return taken
+		}
+	}
+	o.outcome = ch.Outcome
+	h.await(o)
+	return taken
+}
+
+// judge decides a write, given the key's record or nil.
+func judge(r *wire.Request, old slot.Record) change.Result {
+	switch {
+	case r.IfAbsent && old != nil, r.IfVersion && (old == nil || old.Version() != r.Version):
+		return change.ConditionFailed
+	case r.Op == wire.Delete && old == nil:
+		return change.NotFound
+	}
+	return change.Done
+}
+
+// newest returns a key's record after all staged changes. It is valid until the
+// next read.
+func (h *holder) newest(hash lh.Hash, key []byte) (store.Entry, error) {
+	if p, ok := h.pending[string(key)]; ok {
+		return p.Entry, nil
+	}
+	return h.get(hash, key)
+}
+
+// get returns a key's committed record. It is valid until the next read.
+func (h *holder) get(hash lh.Hash, key []byte) (store.Entry, error) {
+	e, err := h.bucket.Get(hash, key, h.scratch)
+	if cap(e.Record) > cap(h.scratch) && cap(e.Record) <= maxScratch {
+		h.scratch = e.Record
+	}
+	return e, err
+}
+
+// set stages a change that replaces a key's entry with a record, or with nil.
+// The record is kept.
+func (h *holder) set(ch *change.Change, hash lh.Hash, old store.Entry, record slot.Record) error {
+	now := store.Entry{}
+	if record != nil {
+		now = store.Entry{Rank: old.Rank, Mark: slot.Mark{Stamp: h.next, Hash: hash}, Record: record}
+		if class := slot.ClassFor(len(record)); old.Record == nil || class != old.Rank.Class() {
+			var ok bool
+			if now.Rank, ok = h.bucket.Allocate(class, slot.IndexLimit); !ok {
+				return errNoRank
+			}
+		}
+	}
+	h.replace(ch, old, now)
+	return nil
+}
+
+// replace stages a change from one entry of a key to another.
+func (h *holder) replace(ch *change.Change, old, now store.Entry) {
+	var deltas [change.MaxDeltas]change.Delta
+	ch.Deltas = deltas[:0]
+	subject := now
+	switch {
+	case old.Record == nil:
+		ch.Deltas = append(ch.Deltas, delta(now.Rank, old, now))
+	case now.Record == nil:
+		ch.Deltas, subject = append(ch.Deltas, delta(old.Rank, old, now)), old
+	case old.Rank == now.Rank:
+		ch.Deltas = append(ch.Deltas, delta(now.Rank, old, now))
+	default:
+		ch.Deltas = append(ch.Deltas, delta(old.Rank, old, store.Entry{}), delta(now.Rank, store.Entry{}, now))
+	}
+	key := string(subject.Record.Key())
+	h.pending[key] = pendingEntry{now, h.next}
+	h.staged.keys, h.staged.freed = append(h.staged.keys, key), h.staged.freed || ch.Deltas[0].Clears
+	h.split.touch(subject.Mark.Hash, key)
+	h.stage(ch)
+}
+
+// delta returns the difference between two contents of a slot.
+func delta(r slot.Rank, old, now store.Entry) change.Delta {
+	long, short := old.Record, now.Record
+	if len(long) < len(short) {
+		long, short = short, long
+	}
+	if len(short) > 0 {
+		long = slices.Clone(long)
+		subtle.XORBytes(long, long, short)
+	}
+	return change.Delta{Rank: r, Replaces: old.Mark.Stamp, Clears: now.Record == nil, Hash: old.Mark.Hash ^ now.Mark.Hash, Bytes: long}
+}
+
+// stage stamps a change and adds it to the next round.
+func (h *holder) stage(ch *change.Change) {
+	h.staged.batch.Add(h.next, ch)
+	_ = h.table.Note(ch) // only an inherited table can be malformed, and adopt checks that
+	h.next++
+}
+
+// setHeader stages a new header.
+func (h *holder) setHeader(header slot.Header) {
+	record := slot.NewRecord(nil, codec.Append(nil, &header), slot.Version{Bucket: h.id, Stamp: h.next})
+	now := store.Entry{Rank: slot.HeaderRank, Mark: slot.Mark{Stamp: h.next}, Record: record}
+	h.stage(&change.Change{Deltas: []change.Delta{delta(slot.HeaderRank, h.header.entry, now)}})
+	h.header = headerState{header, now}
+}
