@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lhgrid/lhgrid/churn"
@@ -65,8 +66,10 @@ type Peer struct {
 	server      *server.Server
 
 	// closers undo the start, last first.
-	closers []func() error
-	close   func() error
+	closers  []func() error
+	closing  atomic.Bool
+	closed   chan struct{}
+	closeErr error
 
 	ending sync.Once
 	err    error
@@ -81,8 +84,7 @@ func Start(ctx context.Context, cfg Config) (*Peer, error) {
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
-	p := &Peer{cfg: cfg, tasks: task.NewGroup(), done: make(chan struct{})}
-	p.close = sync.OnceValue(p.undo)
+	p := &Peer{cfg: cfg, tasks: task.NewGroup(), done: make(chan struct{}), closed: make(chan struct{})}
 	if err := p.start(ctx); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
@@ -201,7 +203,15 @@ func (p *Peer) Stop(ctx context.Context) error {
 }
 
 // Close ends the peer without notice.
-func (p *Peer) Close() error { return p.close() }
+func (p *Peer) Close() error {
+	// Not sync.Once: virtual time stands still while anyone waits for a mutex.
+	if p.closing.CompareAndSwap(false, true) {
+		p.closeErr = p.undo()
+		close(p.closed)
+	}
+	<-p.closed
+	return p.closeErr
+}
 
 // await returns once the map satisfies a condition.
 func (p *Peer) await(ctx context.Context, met func(*grid.Map) bool) error {

@@ -1,0 +1,238 @@
+package chaos
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/node"
+	"github.com/lhgrid/lhgrid/testnet/internal/history"
+)
+
+const (
+	// hotKeys are in use at a time. One of them is exchanged every keyLife
+	// operations, which keeps each key's history short and makes the file grow.
+	hotKeys = 12
+	keyLife = 40
+	// anchors are written once, before any fault, so every search and scan must find them.
+	anchors      = 40
+	anchorPrefix = "anchor/"
+	// callTimeout is the longest that a caller waits. Many give up much sooner.
+	callTimeout = 5 * time.Second
+	// stayTime is how long a caller uses one node.
+	stayTime = 5 * time.Second
+)
+
+// Load is callers that use a grid at random, and the record of what they were told.
+type Load struct {
+	History history.History
+	grid    Grid
+	began   time.Time
+	callers *task.Group
+
+	mu     sync.Mutex
+	issued int
+	seen   map[string]history.Op // by key, the last version that anyone learned
+	faults []error
+}
+
+// StartLoad writes the anchors, and starts callers that each pause for about the
+// given time between operations.
+func StartLoad(ctx context.Context, g Grid, seed uint64, callers int, pause time.Duration) (*Load, error) {
+	l := &Load{grid: g, began: time.Now(), callers: task.NewGroup(), seen: map[string]history.Op{}}
+	for i := range anchors {
+		op := history.Op{Kind: history.Put, Key: fmt.Sprint(anchorPrefix, i), Value: fmt.Sprint("a", i)}
+		if op = l.run(ctx, g.Running()[0], op); op.Result != history.Done {
+			return nil, fmt.Errorf("before any fault: %s", op)
+		}
+	}
+	for i := range callers {
+		random := rand.New(rand.NewPCG(seed, uint64(i)))
+		l.callers.Go(func(ctx context.Context) {
+			for task.Sleep(ctx, time.Duration(random.Int64N(int64(2*pause)))) {
+				if running := g.Running(); len(running) > 0 {
+					// Callers keep to a node each, or all would soon be stuck on one that is cut off.
+					l.step(random, running[(i+int(time.Since(l.began)/stayTime))%len(running)])
+				}
+			}
+		})
+	}
+	return l, nil
+}
+
+// Stop ends the callers.
+func (l *Load) Stop() { l.callers.Stop() }
+
+func (l *Load) fault(format string, args ...any) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.faults = append(l.faults, fmt.Errorf(format, args...))
+}
+
+func (l *Load) step(random *rand.Rand, through int) {
+	ctx, cancel := context.WithTimeout(context.Background(), callTimeout>>(2*random.IntN(4)))
+	defer cancel()
+	l.mu.Lock()
+	l.issued++
+	op := history.Op{Key: fmt.Sprint("key/", l.issued/keyLife+random.IntN(hotKeys)), Value: fmt.Sprint("v", l.issued)}
+	last := l.seen[op.Key]
+	l.mu.Unlock()
+	switch n := random.IntN(100); {
+	case n < 25:
+	case n < 40:
+		op.Conditional, op.Expects, op.Version = true, last.Value, last.Version
+	case n < 45:
+		op.Conditional = true
+	case n < 50:
+		op.Kind, op.Value = history.Delete, ""
+	case n < 53:
+		op.Kind, op.Value = history.Delete, ""
+		op.Conditional, op.Expects, op.Version = last.Value != "", last.Value, last.Version
+	case n < 83:
+		op.Kind = history.SureGet
+	case n < 92:
+		op.Kind = history.PlainGet
+	case n < 99:
+		op.Kind, op.Key = history.PlainGet, fmt.Sprint(anchorPrefix, random.IntN(anchors))
+	default:
+		l.scan(ctx, through, random.IntN(2) == 0)
+		return
+	}
+	if op = l.run(ctx, through, op); op.Result == history.NotFound && strings.HasPrefix(op.Key, anchorPrefix) {
+		l.fault("%s was not found: %s", op.Key, op)
+	}
+}
+
+// content is the value that a name stands for. Its sizes span many classes.
+func content(name string) []byte {
+	h := fnv.New32()
+	_, _ = h.Write([]byte(name))
+	size := 8 << (h.Sum32() % 7)
+	return append([]byte(name+" "), bytes.Repeat([]byte(name), size/len(name))...)
+}
+
+// nameOf undoes content, and notes a value that is torn or made up.
+func (l *Load) nameOf(r node.Record) string {
+	name, _, _ := strings.Cut(string(r.Value), " ")
+	if name == "" || !bytes.Equal(r.Value, content(name)) {
+		l.fault("%s has the damaged value %q", r.Key, r.Value)
+	}
+	return name
+}
+
+// run carries out an operation. A condition's version comes in op.Version.
+func (l *Load) run(ctx context.Context, through int, op history.Op) history.Op {
+	op = l.History.Record(func() history.Op {
+		began := time.Since(l.began)
+		version, err := l.call(ctx, l.grid.Client(through), &op)
+		op.Version, op.Result = string(version), l.resultOf(op, err)
+		op.Note = fmt.Sprintf("%s, %s to %s", l.grid.Name(through), began, time.Since(l.began))
+		return op
+	})
+	if op.Version != "" {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.seen[op.Key] = op
+	}
+	return op
+}
+
+func (l *Load) call(ctx context.Context, c *node.Client, op *history.Op) (node.Version, error) {
+	var opts []node.Option
+	switch {
+	case op.Kind == history.SureGet:
+		opts = append(opts, node.Sure())
+	case op.Conditional && op.Expects == "":
+		opts = append(opts, node.IfAbsent())
+	case op.Conditional:
+		opts = append(opts, node.IfVersion(node.Version(op.Version)))
+	}
+	switch op.Kind {
+	case history.Put:
+		result, err := c.Put(ctx, op.Key, content(op.Value), opts...)
+		return result.Version, err
+	case history.Delete:
+		_, err := c.Delete(ctx, op.Key, opts...)
+		return "", err
+	}
+	record, err := c.Get(ctx, op.Key, opts...)
+	if op.Value = ""; err == nil {
+		op.Value = l.nameOf(record)
+	}
+	return record.Version, err
+}
+
+func (l *Load) resultOf(op history.Op, err error) history.Result {
+	switch {
+	case err == nil:
+		return history.Done
+	case errors.Is(err, node.ErrNotFound):
+		return history.NotFound
+	case errors.Is(err, node.ErrCondition):
+		return history.ConditionFailed
+	case errors.Is(err, node.ErrUnknownOutcome) && op.Kind <= history.Delete:
+		return history.Unknown
+	case !errors.Is(err, node.ErrUnavailable):
+		l.fault("%s ended in an error of no promised kind: %w", op, err)
+	}
+	return history.Unavailable
+}
+
+// scan checks that a scan which completes has each anchor, and no key twice.
+func (l *Load) scan(ctx context.Context, through int, sure bool) {
+	var opts []node.Option
+	if sure {
+		opts = append(opts, node.Sure())
+	}
+	keys, found := map[string]bool{}, 0
+	for record, err := range l.grid.Client(through).Scan(ctx, opts...) {
+		if err != nil {
+			return
+		}
+		if l.nameOf(record); keys[record.Key] {
+			l.fault("a scan returned %s twice", record.Key)
+		}
+		if keys[record.Key] = true; strings.HasPrefix(record.Key, anchorPrefix) {
+			found++
+		}
+	}
+	if found != anchors {
+		l.fault("a scan at %s found %d of %d anchors", time.Since(l.began), found, anchors)
+	}
+}
+
+// Verify reads every key from a grid that has settled after Stop, and then checks
+// the history, the count of records, and all parity.
+func (l *Load) Verify(ctx context.Context) error {
+	through, held := l.grid.Running()[0], int64(0)
+	keys := make([]string, 0, anchors)
+	for i := range anchors {
+		keys = append(keys, fmt.Sprint(anchorPrefix, i))
+	}
+	for i := range l.issued/keyLife + hotKeys {
+		keys = append(keys, fmt.Sprint("key/", i))
+	}
+	for _, key := range keys {
+		switch op := l.run(ctx, through, history.Op{Kind: history.SureGet, Key: key}); op.Result {
+		case history.Done:
+			held++
+		case history.Unavailable:
+			return fmt.Errorf("%s cannot be read from the settled grid: %s", key, op)
+		}
+	}
+	c := l.grid.Client(through)
+	if count, err := c.Count(ctx, node.Sure()); err != nil || count != held {
+		l.fault("%d keys have a record, but a scan counts %d (%v)", held, count, err)
+	}
+	if report, err := c.Check(ctx); err != nil || report.Faults > 0 {
+		l.fault("check: %+v (%v)", report, err)
+	}
+	return errors.Join(append(l.faults[:min(len(l.faults), anchors)], l.History.Check())...)
+}
