@@ -1,0 +1,179 @@
+package node
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/node/internal/folder"
+)
+
+const (
+	defaultListen = ":7420"
+	defaultMemory = 512 << 20
+	// fallbackName names a node whose machine has no name.
+	fallbackName = "node"
+)
+
+// Config describes a node. Name, Listen, Memory, NoStore and Gossip are remembered
+// in its folder: a zero value stands for what was last given, or else the default.
+type Config struct {
+	// Dir is the node's folder. At first it must be empty or absent.
+	Dir string
+	// Invite, from [Client.Invite], makes the node join that grid. Without one, a
+	// first start creates a grid. Later starts may repeat the invite or omit it.
+	Invite string
+
+	// Name is the node's name, by default the machine's. The grid adds a suffix to
+	// a name that is taken.
+	Name string
+	// Listen is the HOST:PORT for other nodes, by default port 7420 on all
+	// interfaces. Port 0 picks one, and keeps it over restarts while it is free.
+	Listen string
+	// Memory is the RAM for buckets in bytes, by default 512 MiB. What exceeds it
+	// is kept on disk alone.
+	Memory int64
+	// NoStore, as new(true), makes the node a client that never holds a bucket.
+	NoStore *bool
+	// Gossip, as new(false), turns off the gossip of moves, which only saves retries.
+	Gossip *bool
+
+	// Grid applies when the node creates a grid. Later starts may only repeat it.
+	Grid GridConfig
+	// Logger receives the node's log. Nil discards it.
+	Logger *slog.Logger
+
+	// Machine is for this module's own tests. The node then runs on it, with no
+	// folder and no socket.
+	Machine *platform.Machine
+}
+
+// GridConfig holds the settings that are fixed when a grid is created. A zero
+// value stands for the default.
+type GridConfig struct {
+	// GroupSize is how many data buckets share their parity: a power of two, by
+	// default 4.
+	GroupSize int
+	// Parity is how many lost nodes a group survives, by default 2.
+	Parity int
+	// BucketSize is the bytes above which a bucket splits, by default 16 MiB.
+	BucketSize int64
+	// BucketsPerNode is the average at which splits stop, by default 8.
+	BucketsPerNode int
+	// Sync is by default [SyncAlways].
+	Sync SyncMode
+	// RebuildAfter is how long an absent node's buckets wait for its return, by
+	// default 10 minutes. See [RebuildAtOnce].
+	RebuildAfter time.Duration
+}
+
+// RebuildAtOnce, as [GridConfig.RebuildAfter], waits for no absent node.
+const RebuildAtOnce time.Duration = -1
+
+// SyncMode tells when the log reaches the disk.
+type SyncMode string
+
+const (
+	// SyncAlways syncs before each acknowledgement.
+	SyncAlways SyncMode = "always"
+	// SyncInterval syncs each second. A power cut of all nodes may lose that second.
+	SyncInterval SyncMode = "interval"
+)
+
+// DefaultDir returns the folder that the command line uses unless it is given
+// another: lhgrid in the platform's per-user data folder.
+func DefaultDir() (string, error) {
+	var base string
+	var err error
+	switch runtime.GOOS {
+	case "windows":
+		base, err = os.UserCacheDir() // LocalAppData, which does not roam to other machines.
+	case "darwin":
+		base, err = os.UserConfigDir() // Application Support.
+	default:
+		if base = os.Getenv("XDG_DATA_HOME"); !filepath.IsAbs(base) {
+			base, err = os.UserHomeDir()
+			base = filepath.Join(base, ".local", "share")
+		}
+	}
+	if err != nil {
+		return "", fmt.Errorf("%w: there is no default folder (%w); name one", ErrInvalid, err)
+	}
+	return filepath.Join(base, "lhgrid"), nil
+}
+
+func errNoDir() error { return fmt.Errorf("%w: the node's folder is not named", ErrInvalid) }
+
+// validate finds what is wrong whatever the folder holds.
+func (c Config) validate() error {
+	if c.Dir == "" && c.Machine == nil {
+		return errNoDir()
+	}
+	if _, _, err := splitListen(cmp.Or(c.Listen, defaultListen)); err != nil {
+		return err
+	}
+	if c.Memory < 0 {
+		return fmt.Errorf("%w: the memory must not be negative, as %d is", ErrInvalid, c.Memory)
+	}
+	if c.Invite != "" && c.Grid != (GridConfig{}) {
+		return fmt.Errorf("%w: a grid's settings are fixed by the node that creates it; join without them", ErrInvalid)
+	}
+	if sync := c.Grid.Sync; sync != "" && sync != SyncAlways && sync != SyncInterval {
+		return fmt.Errorf("%w: sync must be %q or %q, not %q", ErrInvalid, SyncAlways, SyncInterval, sync)
+	}
+	if err := c.Grid.over(grid.DefaultSettings()).Validate(); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return nil
+}
+
+func splitListen(listen string) (host string, port uint64, err error) {
+	host, number, err := net.SplitHostPort(listen)
+	if err == nil {
+		port, err = strconv.ParseUint(number, 10, 16)
+	}
+	if err != nil {
+		return "", 0, fmt.Errorf("%w: the address to listen on must be HOST:PORT, such as %s, not %q", ErrInvalid, defaultListen, listen)
+	}
+	return host, port, nil
+}
+
+// over returns f with the flags that c gives in place of its own.
+func (c Config) over(f folder.Flags) folder.Flags {
+	if f.Name = cmp.Or(c.Name, f.Name); f.Name == "" {
+		hostname, _ := os.Hostname() // Empty if it fails.
+		f.Name = cmp.Or(hostname, fallbackName)
+	}
+	f.Listen = cmp.Or(c.Listen, f.Listen)
+	f.Memory = cmp.Or(c.Memory, f.Memory)
+	if c.NoStore != nil {
+		f.NoStore = *c.NoStore
+	}
+	if c.Gossip != nil {
+		f.NoGossip = !*c.Gossip
+	}
+	return f
+}
+
+// over returns s with the settings that g gives in place of its own.
+func (g GridConfig) over(s grid.Settings) grid.Settings {
+	s.GroupSize = cmp.Or(g.GroupSize, s.GroupSize)
+	s.Parity = cmp.Or(g.Parity, s.Parity)
+	s.BucketSize = cmp.Or(g.BucketSize, s.BucketSize)
+	s.BucketsPerNode = cmp.Or(g.BucketsPerNode, s.BucketsPerNode)
+	if g.Sync != "" {
+		s.SyncInterval = g.Sync == SyncInterval
+	}
+	if s.RebuildAfter = cmp.Or(g.RebuildAfter, s.RebuildAfter); g.RebuildAfter == RebuildAtOnce {
+		s.RebuildAfter = 0
+	}
+	return s
+}

@@ -1,0 +1,136 @@
+package node
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+// Option adjusts a call. A call that it does not apply to fails with
+// [ErrInvalid]. The zero Option does nothing.
+type Option struct {
+	name  string
+	calls []call
+	apply func(*options) error
+}
+
+type options struct {
+	sure, force bool
+	trace       *Trace
+	cond        api.Condition
+	prefix      string
+	keysOnly    bool
+	limit       int64
+}
+
+// call names a method of Client.
+type call string
+
+const (
+	callGet      call = "Get"
+	callPut      call = "Put"
+	callDelete   call = "Delete"
+	callGetBatch call = "GetBatch"
+	callPutBatch call = "PutBatch"
+	callScan     call = "Scan"
+	callCount    call = "Count"
+	callCheck    call = "Check"
+	callLeave    call = "Leave"
+)
+
+// Sure makes Get, GetBatch, Scan and Count see every write that was acknowledged
+// before they began. Without it they may be stale just after a node was replaced.
+func Sure() Option {
+	return Option{"Sure", []call{callGet, callGetBatch, callScan, callCount}, func(o *options) error {
+		o.sure = true
+		return nil
+	}}
+}
+
+// Traced makes Get store its route in t, even if it ends in [ErrNotFound].
+func Traced(t *Trace) Option {
+	return Option{"Traced", []call{callGet}, func(o *options) error {
+		o.trace = t
+		return nil
+	}}
+}
+
+// IfAbsent makes Put fail with [ErrCondition] if the key has a record.
+func IfAbsent() Option {
+	return Option{"IfAbsent", []call{callPut}, func(o *options) error {
+		o.cond.IfAbsent = true
+		return nil
+	}}
+}
+
+// IfVersion makes Put and Delete fail with [ErrCondition] unless the key's record
+// has version v.
+func IfVersion(v Version) Option {
+	return Option{"IfVersion", []call{callPut, callDelete}, func(o *options) error {
+		o.cond.IfVersion = v
+		return api.ValidateVersion(v)
+	}}
+}
+
+// Prefix limits Scan and Count to the keys that start with prefix.
+func Prefix(prefix string) Option {
+	return Option{"Prefix", []call{callScan, callCount}, func(o *options) error {
+		if o.prefix = prefix; prefix == "" {
+			return nil
+		}
+		return api.ValidateKey(prefix)
+	}}
+}
+
+// KeysOnly makes Scan leave the values out.
+func KeysOnly() Option {
+	return Option{"KeysOnly", []call{callScan}, func(o *options) error {
+		o.keysOnly = true
+		return nil
+	}}
+}
+
+// Limit ends Scan and Count after n records, which must be at least one.
+func Limit(n int64) Option {
+	return Option{"Limit", []call{callScan, callCount}, func(o *options) error {
+		if o.limit = n; n < 1 {
+			return fmt.Errorf("%w: the limit must be at least 1, not %d", ErrInvalid, n)
+		}
+		return nil
+	}}
+}
+
+// Force lets Leave go ahead where the grid's tolerance would drop. It never lets
+// data be lost.
+func Force() Option {
+	return Option{"Force", []call{callLeave}, func(o *options) error {
+		o.force = true
+		return nil
+	}}
+}
+
+func (c call) resolve(list []Option) (options, error) {
+	var o options
+	for _, opt := range list {
+		if opt.apply == nil {
+			continue
+		}
+		if !slices.Contains(opt.calls, c) {
+			return o, fmt.Errorf("%w: the option %s does not apply to %s", ErrInvalid, opt.name, c)
+		}
+		if err := opt.apply(&o); err != nil {
+			return o, err
+		}
+	}
+	if o.cond.IfAbsent && o.cond.IfVersion != "" {
+		return o, fmt.Errorf("%w: a key cannot both be absent and have a version; give one condition", ErrInvalid)
+	}
+	return o, nil
+}
+
+func (o options) get() api.GetOptions { return api.GetOptions{Sure: o.sure, Trace: o.trace} }
+
+func (o options) scan() api.ScanOptions {
+	return api.ScanOptions{Prefix: o.prefix, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure}
+}
