@@ -1,0 +1,188 @@
+// Package testnet runs whole grids on this machine's loopback address, for
+// tests, demonstrations and benchmarks.
+//
+// The nodes of a [Grid] run inside this program or as processes of their own.
+// They are numbered from 0 in the order of their addition, and node i is named
+// "n" followed by i+1.
+package testnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/lhgrid/lhgrid/node"
+)
+
+const (
+	loopback   = "127.0.0.1:0"
+	inviteLife = time.Hour
+)
+
+// Config describes a local grid.
+type Config struct {
+	// Binary is the path of the lhgrid program, which then runs each node as a
+	// process. Without it, the nodes run inside this program.
+	Binary string
+	// Dir receives a folder and a log for each node. Without it they go to a
+	// temporary folder, which Close deletes.
+	Dir string
+	// Grid holds the grid's settings.
+	Grid node.GridConfig
+}
+
+// Grid is a local grid. Its methods may be called concurrently for different nodes.
+type Grid struct {
+	cfg       Config
+	temporary bool
+
+	// adding is held through Add, so that only one node creates the grid.
+	adding sync.Mutex
+
+	mu      sync.Mutex
+	members []*member
+	closed  bool
+}
+
+// member is a node, running or not. Grid.mu guards running and frozen.
+type member struct {
+	cfg     node.Config
+	client  *node.Client
+	running instance
+	frozen  bool
+}
+
+// instance is one run of a node.
+type instance interface {
+	// kill ends the node without notice, if it has not ended, and waits for that.
+	kill() error
+	freeze(frozen bool) error
+	done() <-chan struct{}
+}
+
+// New returns a grid without nodes. The caller must close it. On Linux, its
+// processes also die with this program.
+func New(cfg Config) (*Grid, error) {
+	g := &Grid{cfg: cfg, temporary: cfg.Dir == ""}
+	if !g.temporary {
+		return g, os.MkdirAll(cfg.Dir, 0o700)
+	}
+	var err error
+	g.cfg.Dir, err = os.MkdirTemp("", "lhgrid")
+	return g, err
+}
+
+// Add starts one more node and returns its number. The first node creates the
+// grid. Of cfg, only Memory, NoStore and Gossip count.
+func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
+	g.adding.Lock()
+	defer g.adding.Unlock()
+	i := len(g.all())
+	name := fmt.Sprint("n", i+1)
+	m := &member{cfg: node.Config{
+		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: loopback,
+		Memory: cfg.Memory, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
+	}}
+	first := m.cfg
+	var err error
+	if i == 0 {
+		first.Grid = g.cfg.Grid
+	} else if first.Invite, err = g.invite(ctx); err != nil {
+		return 0, err
+	}
+	running, err := g.launch(ctx, first)
+	if err != nil {
+		return 0, err
+	}
+	if m.client, err = node.Dial(m.cfg.Dir); err != nil {
+		return 0, errors.Join(err, running.kill())
+	}
+	return i, g.adopt(running, func() { m.running, g.members = running, append(g.members, m) })
+}
+
+func (g *Grid) invite(ctx context.Context) (string, error) {
+	running := g.Running()
+	if len(running) == 0 {
+		return "", errors.New("no node runs that could invite another")
+	}
+	return g.Client(running[0]).Invite(ctx, inviteLife)
+}
+
+func (g *Grid) launch(ctx context.Context, cfg node.Config) (instance, error) {
+	log, err := os.OpenFile(cfg.Dir+".log", os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	var running instance
+	if g.cfg.Binary == "" {
+		running, err = startEmbedded(ctx, cfg, log)
+	} else {
+		running, err = startProcess(ctx, g.cfg.Binary, cfg, log)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("start %s: %w", cfg.Name, errors.Join(err, log.Close()))
+	}
+	return running, nil
+}
+
+// adopt records a new instance under the lock, unless Close has come between.
+func (g *Grid) adopt(running instance, record func()) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.closed {
+		return errors.Join(errors.New("the grid is closed"), running.kill())
+	}
+	record()
+	return nil
+}
+
+// Client returns a client of node i. It stays valid through restarts, until Close.
+func (g *Grid) Client(i int) *node.Client { return g.all()[i].client }
+
+// Name returns the name of node i.
+func (g *Grid) Name(i int) string { return g.all()[i].cfg.Name }
+
+// Dir returns the folder of node i. Its log is that path with ".log" added.
+func (g *Grid) Dir(i int) string { return g.all()[i].cfg.Dir }
+
+// Running lists the nodes that were not stopped, killed or frozen, and have not left.
+func (g *Grid) Running() []int {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	var running []int
+	for i, m := range g.members {
+		if m.running != nil && !m.frozen {
+			running = append(running, i)
+		}
+	}
+	return running
+}
+
+func (g *Grid) all() []*member {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.members
+}
+
+// Close kills every node.
+func (g *Grid) Close() error {
+	g.mu.Lock()
+	g.closed = true
+	members := g.members
+	g.mu.Unlock()
+
+	errs := make([]error, len(members))
+	var killing sync.WaitGroup
+	for i, m := range members {
+		killing.Go(func() { errs[i] = errors.Join(g.Kill(i), m.client.Close()) })
+	}
+	killing.Wait()
+	if g.temporary {
+		errs = append(errs, os.RemoveAll(g.cfg.Dir))
+	}
+	return errors.Join(errs...)
+}
