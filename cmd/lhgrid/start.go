@@ -1,0 +1,173 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/urfave/cli/v2"
+
+	"github.com/lhgrid/lhgrid/node"
+)
+
+func startCommand() command {
+	return command{
+		name:    "start",
+		summary: "Run the node in the foreground; in an empty folder, create a grid",
+		details: `Ctrl-C announces the node's absence and stops it, keeping its data.
+The flags from --name to --gossip are remembered until they are given again.
+Those from --group-size to --rebuild-after are fixed when the grid is created.`,
+		examples: []string{"lhgrid start", "lhgrid start --dir /srv/lhgrid --name attic --memory 2GiB --parity 3"},
+		flags:    slices.Concat(nodeFlags(), gridFlags(false)),
+		action:   func(in invocation) error { return in.runNode("") },
+	}
+}
+
+func joinCommand() command {
+	return command{
+		name: "join", args: []string{"INVITE"},
+		summary: "Run the node in the foreground, entering an existing grid",
+		details: `Get INVITE from 'lhgrid invite' on any member. Later, 'lhgrid start' is enough.
+The node's flags are remembered until they are given again.`,
+		examples: []string{`lhgrid join "$(ssh attic lhgrid invite)"`, "lhgrid join INVITE --no-store"},
+		// The grid's flags are parsed only to explain why they do not apply.
+		flags: slices.Concat(nodeFlags(), gridFlags(true)),
+		action: func(in invocation) error {
+			invite := strings.TrimSpace(in.arg(0))
+			if invite == "" {
+				return usagef("the invite is empty; get one from 'lhgrid invite' on a member of the grid")
+			}
+			return in.runNode(invite)
+		},
+	}
+}
+
+func nodeFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "name", Usage: "this node's `NAME`", DefaultText: "the host name"},
+		&cli.StringFlag{Name: "listen", Usage: "the `HOST:PORT` for other nodes; port 0 picks one", DefaultText: ":7420"},
+		&cli.StringFlag{Name: "memory", Usage: "the `SIZE` of RAM for buckets; the rest is on disk", DefaultText: "512MiB"},
+		toggle("no-store", "be a client only, and hold no data"),
+		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
+	}
+}
+
+func gridFlags(hidden bool) []cli.Flag {
+	return []cli.Flag{
+		&cli.IntFlag{Name: "group-size", Usage: "`N` data buckets share their parity; a power of two", DefaultText: "4", Hidden: hidden},
+		&cli.IntFlag{Name: "parity", Usage: "survive the loss of `N` nodes", DefaultText: "2", Hidden: hidden},
+		&cli.StringFlag{Name: "bucket-size", Usage: "split a bucket above this `SIZE`", DefaultText: "16MiB", Hidden: hidden},
+		&cli.IntFlag{Name: "buckets-per-node", Usage: "stop splitting at an average of `N`", DefaultText: "8", Hidden: hidden},
+		&cli.StringFlag{Name: "sync", Usage: "the `MODE` of syncing the log: always, or interval (each second)", DefaultText: "always", Hidden: hidden},
+		&cli.DurationFlag{Name: "rebuild-after", Usage: "wait this `DURATION` for an absent node", DefaultText: "10m", Hidden: hidden},
+	}
+}
+
+func (in invocation) runNode(invite string) error {
+	cfg, err := in.nodeConfig()
+	if err != nil {
+		return err
+	}
+	cfg.Invite, cfg.Logger = invite, slog.New(slog.NewTextHandler(in.stderr, nil))
+	stopProgress := in.progress("Starting")
+	n, err := node.Start(in.ctx, cfg)
+	stopProgress()
+	if err != nil {
+		return err
+	}
+	if err := in.announce(n, cfg.Dir); err != nil {
+		return errors.Join(err, n.Close())
+	}
+	select {
+	case <-in.ctx.Done():
+		err = n.Stop(context.WithoutCancel(in.ctx))
+	case <-n.Done():
+		err = n.Close()
+	}
+	switch cause := n.Err(); {
+	case err != nil:
+		return errors.Join(cause, err)
+	case errors.Is(cause, node.ErrLeft):
+		in.notef(textLeft)
+	case cause != nil:
+		return cause
+	default:
+		in.notef(textStopped)
+	}
+	return nil
+}
+
+// announce tells that the node serves. Scripts wait for its line of JSON.
+func (in invocation) announce(n *node.Node, dir string) error {
+	text := fmt.Sprintf("Node %s is running in %s and listens on %s. Ctrl-C stops it.\n", printable(n.Name()), printable(dir), printable(n.Addr()))
+	if n.Created() {
+		text = "Created a new grid. To add a node, run 'lhgrid invite' here and 'lhgrid join INVITE' there.\n" + text
+	}
+	return in.confirm(object{"name": n.Name(), "dir": dir, "listen": n.Addr(), "created": n.Created()}, text)
+}
+
+// nodeConfig leaves zero what was not given. A zero that was given would thus
+// turn into the default, so it is refused.
+func (in invocation) nodeConfig() (node.Config, error) {
+	line := in.line
+	for _, name := range []string{"name", "listen", "sync"} {
+		if line.IsSet(name) && line.String(name) == "" {
+			return node.Config{}, usagef("--%s must not be empty", name)
+		}
+	}
+	cfg := node.Config{Name: line.String("name"), Listen: line.String("listen")}
+	if line.IsSet("no-store") {
+		cfg.NoStore = new(line.Bool("no-store"))
+	}
+	if line.IsSet("gossip") {
+		cfg.Gossip = new(line.Bool("gossip"))
+	}
+	var err error
+	if cfg.Memory, err = in.size("memory"); err != nil {
+		return cfg, err
+	}
+	if cfg.Grid, err = in.gridConfig(); err != nil {
+		return cfg, err
+	}
+	cfg.Dir, err = in.dir()
+	return cfg, err
+}
+
+func (in invocation) gridConfig() (node.GridConfig, error) {
+	line := in.line
+	cfg := node.GridConfig{
+		GroupSize: line.Int("group-size"), Parity: line.Int("parity"), BucketsPerNode: line.Int("buckets-per-node"),
+		Sync: node.SyncMode(line.String("sync")), RebuildAfter: line.Duration("rebuild-after"),
+	}
+	for _, name := range []string{"group-size", "parity", "buckets-per-node"} {
+		if line.IsSet(name) && line.Int(name) < 1 {
+			return cfg, usagef("--%s must be at least 1", name)
+		}
+	}
+	if cfg.RebuildAfter < 0 {
+		return cfg, usagef("--rebuild-after must not be negative")
+	}
+	if line.IsSet("rebuild-after") && cfg.RebuildAfter == 0 {
+		cfg.RebuildAfter = node.RebuildAtOnce
+	}
+	var err error
+	cfg.BucketSize, err = in.size("bucket-size")
+	return cfg, err
+}
+
+// size returns a flag's number of bytes, or zero if it was not given.
+func (in invocation) size(name string) (int64, error) {
+	if !in.line.IsSet(name) {
+		return 0, nil
+	}
+	size, err := humanize.ParseBytes(in.line.String(name))
+	if err != nil || size == 0 || size > math.MaxInt64 {
+		return 0, usagef("--%s must be a size such as 64KiB, 512MiB or 2GiB, not %q", name, in.line.String(name))
+	}
+	return int64(size), nil
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/lhgrid/lhgrid/node"
+)
+
+func TestArrange(t *testing.T) {
+	for line, want := range map[string]string{
+		"put k v --if-absent":             "put --if-absent -- k v",
+		"--dir d --json get k --out=a=b":  "get --dir=d --json --out=a=b -- k",
+		"--dir put get --out --sure help": "get --dir=put --out=--sure -- help",
+		"put - -5":                        "put -- - -5",
+		"put --json -- --help --":         "put --json -- --help --",
+		"get k -h":                        "help get",
+		"--version":                       "version --",
+	} {
+		cmd, args, err := arrange(strings.Fields(line))
+		must(t, err)
+		equal(t, cmd.name+" "+strings.Join(args, " "), want)
+	}
+}
+
+func TestBadUsageTouchesNothing(t *testing.T) {
+	f := newFolder(t)
+	for line, text := range map[string]string{
+		"":                                   "command is missing",
+		"putt k v":                           `no command "putt"`,
+		"help putt":                          `no command "putt"`,
+		"put":                                "needs KEY",
+		"put k v w":                          "too many",
+		"put k -x":                           "needs -- before it",
+		"put k v --ttl 1h":                   "no flag --ttl",
+		"--sure get k":                       "before the command",
+		"get k --out":                        "needs a value",
+		"get k --dir=":                       "--dir is empty",
+		"scan --limit many":                  "many",
+		"status --timeout -1s":               "negative",
+		"demo --nodes 2":                     "--nodes",
+		"start --listen 7420":                "HOST:PORT",
+		"start --listen 127.0.0.1:65536":     "HOST:PORT",
+		"start --memory lots " + loopback:    "size such as",
+		"start --parity 0 " + loopback:       "at least 1",
+		"start --group-size 3 " + loopback:   "power of two",
+		"start --sync never " + loopback:     "interval",
+		"join invite --parity 3 " + loopback: "join without them",
+	} {
+		equal(t, f.run(strings.Fields(line)...).exits(exitUsage, text), "")
+	}
+	f.run("join", " ", loopback).exits(exitUsage, "invite is empty")
+	entries, err := os.ReadDir(f.dir)
+	must(t, err)
+	equal(t, len(entries), 0)
+}
+
+func TestNoNodeRunning(t *testing.T) {
+	f := newFolder(t)
+	for _, line := range []string{
+		"put k v", "get k", "del k", "scan", "status", "status --wait --timeout 10ms",
+		"locate k", "check", "invite", "stop", "leave", "evict n",
+	} {
+		equal(t, f.run(strings.Fields(line)...).exits(exitUnavailable, "no node is running in "+f.dir, "lhgrid start"), "")
+	}
+}
+
+func TestFolderFromTheEnvironment(t *testing.T) {
+	fromVariable, fromFlag := t.TempDir(), t.TempDir()
+	t.Setenv(dirVariable, fromVariable)
+	launch(t, "", "status").exits(exitUnavailable, fromVariable)
+	launch(t, "", "status", "--dir", fromFlag).exits(exitUnavailable, fromFlag)
+}
+
+func TestHelp(t *testing.T) {
+	overview := launch(t, "", "--help").exits(exitDone)
+	launch(t, "").exits(exitUsage, overview)
+	for _, s := range sections() {
+		for _, cmd := range s.commands {
+			contains(t, overview, cmd.synopsis())
+			contains(t, launch(t, "", cmd.name, "--help").exits(exitDone), "Examples:", "lhgrid "+cmd.name, "--dir")
+		}
+	}
+	contains(t, launch(t, "", "version").exits(exitDone), "lhgrid ")
+}
+
+func TestExitCodes(t *testing.T) {
+	for err, code := range map[error]int{
+		node.ErrNotFound: 1, node.ErrInvalid: 2, node.ErrTooLarge: 2, node.ErrCondition: 3, node.ErrUnavailable: 4,
+		node.ErrUnknownOutcome: 5, node.ErrFull: 6, node.ErrRefused: 6, io.EOF: 6,
+	} {
+		equal(t, exitCode(fmt.Errorf("wrapped: %w", err)), code)
+	}
+}
+
+func TestCheckFailsOnFaults(t *testing.T) {
+	var stdout bytes.Buffer
+	in := invocation{console: console{stdout: &stdout}, line: cli.NewContext(nil, new(flag.FlagSet), nil)}
+	equal(t, exitCode(in.reportCheck(node.CheckReport{Faults: 1, Problems: []string{"rank 7 differs"}})), exitFailure)
+	contains(t, stdout.String(), "1 fault.", "rank 7 differs")
+}
+
+func TestUsersTextStaysText(t *testing.T) {
+	const hostile = "ü\x1b[2J\r\n\x7f\u009b\u202e\xff"
+	equal(t, printable(hostile), `ü\x1b[2J\r\n\x7f\u009b\u202e\xff`)
+
+	var line bytes.Buffer
+	must(t, writeJSON(&line, hostile))
+	equal(t, line.String(), `"ü\u001b[2J\r\n\u007f\u009b\u202e\ufffd"`+"\n")
+
+	text := describeStatus(node.Status{Nodes: []node.NodeStatus{{Name: hostile}}, Warnings: []node.Warning{{Text: hostile}}}) +
+		describeTrace(node.Trace{Client: hostile, Route: []node.Hop{{Node: hostile}}, Confirmed: []string{hostile}})
+	equal(t, printableBut(text, "\n"), text)
+	folder{t, t.TempDir() + "/\x1b[2J"}.run("status").exits(exitUnavailable, `\x1b[2J`)
+}
