@@ -196,9 +196,9 @@ func await(ctx context.Context, result <-chan error) error {
 
 // Usage is the size of all copies.
 type Usage struct {
-	// Stored counts all pages, Spilled those on disk alone, and Memory the other
-	// pages with the indexes.
-	Stored, Spilled, Memory int64
+	// Stored counts all pages, and Parity those of parity buckets. Spilled counts
+	// the pages on disk alone, and Memory the others with the indexes.
+	Stored, Parity, Spilled, Memory int64
 }
 
 // Usage returns the size of all copies.
@@ -206,7 +206,9 @@ func (s *Store) Usage() Usage {
 	var u Usage
 	for _, b := range s.Buckets() {
 		b.mu.Lock()
-		u.Stored += b.slab.bytes
+		if u.Stored += b.slab.bytes; b.seat.Position.IsParity() {
+			u.Parity += b.slab.bytes
+		}
 		b.mu.Unlock()
 	}
 	inRAM := s.memory.pages.Load()

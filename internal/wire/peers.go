@@ -40,8 +40,8 @@ type Report struct{ None }
 // Usage is what one node holds.
 type Usage struct {
 	// Records and UserBytes count the data buckets that the node serves, and
-	// StoredBytes all of its copies.
-	Records, UserBytes, StoredBytes int64
+	// StoredBytes all of its copies, of which ParityBytes is a part.
+	Records, UserBytes, StoredBytes, ParityBytes int64
 	// Busy is set while a bucket has a split to ask for or records to clear away.
 	Busy bool
 	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
@@ -52,6 +52,7 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.Records)
 	codec.Int(c, &m.UserBytes)
 	codec.Int(c, &m.StoredBytes)
+	codec.Int(c, &m.ParityBytes)
 	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads)
 }
 

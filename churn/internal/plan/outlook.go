@@ -84,7 +84,10 @@ func CanSplit(m *grid.Map) bool {
 // MayWait reports whether a filling copy stands in for a node that may well come
 // back, in a group that can afford to wait for it.
 func MayWait(m *grid.Map, g *grid.Group, c grid.Copy) bool {
-	awaited := slices.ContainsFunc(g.Former, func(f grid.Copy) bool { return f.Position == c.Position && !m.Node(f.Node).Gone() }) ||
+	returning := func(f grid.Copy) bool {
+		return f.Position == c.Position && m.Node(f.Node).Stores() && (!m.IsUp(f.Node) || !g.Includes(f.Node))
+	}
+	awaited := slices.ContainsFunc(g.Former, returning) ||
 		slices.ContainsFunc(g.Members, func(other grid.Member) bool { return other.Position == c.Position && other.Copy != c })
 	leaving := slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !m.Node(member.Node).Stores() })
 	return g.Holder(c.Position) == c.Node && awaited && !leaving && grid.Tolerance(m.Present(g), g.Columns) > 0

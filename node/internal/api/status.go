@@ -9,15 +9,17 @@ type Status struct {
 	Settled bool `json:"settled"`
 	// Tolerance is how many more nodes may be lost with no data lost, and
 	// WriteTolerance how many with writes going on.
-	Tolerance      int          `json:"tolerance"`
-	WriteTolerance int          `json:"write_tolerance"`
-	Records        int64        `json:"records"`
-	UserBytes      int64        `json:"user_bytes"`
-	StoredBytes    int64        `json:"stored_bytes"`
-	File           FileStatus   `json:"file"`
-	Nodes          []NodeStatus `json:"nodes"`
-	Self           SelfStatus   `json:"self"`
-	Warnings       []Warning    `json:"warnings"`
+	Tolerance      int   `json:"tolerance"`
+	WriteTolerance int   `json:"write_tolerance"`
+	Records        int64 `json:"records"`
+	UserBytes      int64 `json:"user_bytes"`
+	StoredBytes    int64 `json:"stored_bytes"`
+	// ParityBytes is the part of StoredBytes that is in parity buckets.
+	ParityBytes int64        `json:"parity_bytes"`
+	File        FileStatus   `json:"file"`
+	Nodes       []NodeStatus `json:"nodes"`
+	Self        SelfStatus   `json:"self"`
+	Warnings    []Warning    `json:"warnings"`
 }
 
 // FileStatus is the state of the linear-hashing file.

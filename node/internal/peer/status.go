@@ -59,7 +59,8 @@ func (p *Peer) survey(ctx context.Context) survey {
 		if !answered[i] && m.IsUp(up[i]) {
 			d.EditNode(up[i]).Presence = grid.Down
 		}
-		s.Records, s.UserBytes, s.StoredBytes = s.Records+u.Records, s.UserBytes+u.UserBytes, s.StoredBytes+u.StoredBytes
+		s.Records, s.UserBytes = s.Records+u.Records, s.UserBytes+u.UserBytes
+		s.StoredBytes, s.ParityBytes = s.StoredBytes+u.StoredBytes, s.ParityBytes+u.ParityBytes
 		s.Busy, s.Filling, s.Leads = s.Busy || u.Busy, s.Filling || u.Filling, s.Leads || u.Leads
 	}
 	s.Map, s.agreed = d.Map, m == before && !d.Changed() && m.IsUp(p.net.Self())
@@ -77,7 +78,7 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 	status := api.Status{
 		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy,
 		Tolerance: max(tolerance, 0), WriteTolerance: max(min(tolerance, outlook.SpareVoters), 0),
-		Records: s.Records, UserBytes: s.UserBytes, StoredBytes: s.StoredBytes,
+		Records: s.Records, UserBytes: s.UserBytes, StoredBytes: s.StoredBytes, ParityBytes: s.ParityBytes,
 		File: api.FileStatus{
 			Buckets: int(s.File), Level: int(s.File.Level()), SplitPointer: int(s.File.SplitPointer()),
 			GroupSize: s.Settings.GroupSize, Parity: s.Settings.Parity,

@@ -158,8 +158,8 @@ func (s *Server) wantsSplit(m *grid.Map) bool {
 
 // Usage returns what this node holds.
 func (s *Server) Usage() wire.Usage {
-	m := s.Net.Map()
-	total := wire.Usage{StoredBytes: s.Store.Usage().Stored, Busy: s.wantsSplit(m), Filling: s.Keeper.Filling()}
+	m, stored := s.Net.Map(), s.Store.Usage()
+	total := wire.Usage{StoredBytes: stored.Stored, ParityBytes: stored.Parity, Busy: s.wantsSplit(m), Filling: s.Keeper.Filling()}
 	for _, h := range *s.holders.Load() {
 		if u := h.usage(); m.File.Has(h.id) {
 			total.Records, total.UserBytes = total.Records+u.records, total.UserBytes+u.bytes
