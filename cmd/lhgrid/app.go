@@ -130,7 +130,8 @@ func run(ctx context.Context, args []string, con console) int {
 	}
 	err := dispatch(ctx, args, con)
 	if err != nil {
-		con.notef("lhgrid: %s\n", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		oneLine := strings.NewReplacer(":\n", ": ", "\n", "; ") // Joined errors come a line each.
+		con.notef("lhgrid: %s\n", printable(oneLine.Replace(err.Error())))
 	}
 	return exitCode(err)
 }

@@ -3,6 +3,7 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -80,6 +81,9 @@ func (d *Demo) Run(ctx context.Context, nodes int) (Summary, error) {
 		stepCtx, cancel := context.WithTimeout(ctx, stepTimeout)
 		err := step.run(stepCtx)
 		cancel()
+		if ctx.Err() != nil {
+			return Summary{}, errors.New("the demo was interrupted")
+		}
 		if err != nil {
 			// The cause's kind is dropped: a missing key here is no ordinary answer.
 			return Summary{}, fmt.Errorf("the demo failed in step %d: %v", i+1, err)
