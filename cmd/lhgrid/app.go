@@ -51,7 +51,7 @@ func sections() []section {
 		{"Nodes", []command{startCommand(), joinCommand(), inviteCommand(), stopCommand(), leaveCommand(), evictCommand()}},
 		{"Records", []command{putCommand(), getCommand(), delCommand(), scanCommand()}},
 		{"The grid", []command{statusCommand(), locateCommand(), checkCommand()}},
-		{"Other", []command{demoCommand(), versionCommand(), helpCommand()}},
+		{"Other", []command{demoCommand(), benchCommand(), versionCommand(), helpCommand()}},
 	}
 }
 
