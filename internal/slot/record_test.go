@@ -1,0 +1,51 @@
+package slot_test
+
+import (
+	"bytes"
+	"errors"
+	"testing"
+
+	"github.com/lhgrid/lhgrid/internal/slot"
+)
+
+func TestRecordsSurvivePadding(t *testing.T) {
+	version := slot.Version{Bucket: 1<<32 - 2, Stamp: slot.Latest - 1}
+	for _, size := range [][2]int{{0, 0}, {1, 0}, {0, 9}, {300, 70000}, {slot.MaxKeyBytes, slot.MaxValueBytes}} {
+		key, value := bytes.Repeat([]byte("k"), size[0]), bytes.Repeat([]byte("v"), size[1])
+		record := slot.NewRecord(key, value, version)
+		padded := make([]byte, slot.ClassFor(len(record)).Size())
+		copy(padded, record)
+		got, err := slot.ParseRecord(padded)
+		if err != nil || !bytes.Equal(got.Key(), key) || !bytes.Equal(got.Value(), value) || got.Version() != version {
+			t.Errorf("sizes %v: the record came back different (error %v)", size, err)
+		}
+		if n := slot.UserBytes(padded); n != size[0]+size[1] {
+			t.Errorf("sizes %v: %d user bytes", size, n)
+		}
+	}
+}
+
+func TestDamagedRecordsAreCorrupt(t *testing.T) {
+	record := slot.NewRecord([]byte("key"), []byte("a value"), slot.Version{Bucket: 3, Stamp: 4})
+	damaged := [][]byte{make([]byte, 64)}
+	for bit := range len(record) * 8 {
+		flipped := append(bytes.Clone(record), make([]byte, 64)...)
+		flipped[bit/8] ^= 1 << (bit % 8)
+		damaged = append(damaged, flipped, record[:bit/8])
+	}
+	for _, data := range damaged {
+		if _, err := slot.ParseRecord(data); !errors.Is(err, slot.ErrCorrupt) {
+			t.Fatalf("%x: error %v", data, err)
+		}
+	}
+}
+
+func FuzzParseRecord(f *testing.F) {
+	f.Add([]byte(slot.NewRecord([]byte("key"), []byte("value"), slot.Version{Stamp: 1})))
+	f.Add(bytes.Repeat([]byte{0xFF}, 32))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if r, err := slot.ParseRecord(data); err == nil && !bytes.HasPrefix(data, slot.NewRecord(r.Key(), r.Value(), r.Version())) {
+			t.Errorf("%x is no record that NewRecord lays out", data)
+		}
+	})
+}
