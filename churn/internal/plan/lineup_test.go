@@ -1,0 +1,125 @@
+package plan_test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/lhgrid/lhgrid/churn/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/grid"
+)
+
+func TestAGrowingFileKeepsTheBestTolerance(t *testing.T) {
+	for nodes := 1; nodes <= 12; nodes++ {
+		for _, shape := range [][2]int{{1, 1}, {2, 1}, {4, 1}, {4, 2}, {4, 3}, {8, 2}} {
+			m, k := shape[0], shape[1]
+			w := newWorld(t, 0, nodes, m, k)
+			for more := true; more; more = w.beginSplit() {
+				w.settle()
+				if w.checkSettled(); w.Tolerance() != min(k, nodes-1) {
+					w.failf("%d buckets have tolerance %d", w.File, w.Tolerance())
+				}
+			}
+			if nodes < m+k && int(w.File) != max(1, nodes-k) || slices.Max(w.Loads()) > w.Settings.BucketsPerNode+1 {
+				w.failf("the file stopped at %d buckets, with loads %v", w.File, w.Loads())
+			}
+		}
+	}
+}
+
+func TestNewBucketsGoToCandidatesFirst(t *testing.T) {
+	w := newWorld(t, 0, 12, 4, 2)
+	for w.settle(); w.beginSplit(); {
+		w.settle()
+		if loads := w.Loads()[1:]; slices.Min(loads) == 0 && slices.Max(loads) > 1 {
+			w.failf("%d buckets lie as %v", w.File, loads)
+		}
+	}
+	newcomer := w.join()
+	if w.grow(int(w.File) + 1); w.Holder(w.File.Next()-1) != newcomer {
+		w.failf("the newcomer was passed over: %v", w.Loads())
+	}
+}
+
+func TestNodesLeaveOneByOneDownToTheLast(t *testing.T) {
+	for seed := range uint64(20) {
+		w := newWorld(t, seed, 9, 4, 1+int(seed%3))
+		for w.grow(1 + int(seed)); len(w.Hosts()) > 1; {
+			w.edit().EditNode(pick(w, w.Hosts())).Leaving = true
+			k := w.Settings.Parity
+			for steps := 0; steps < 1000 && w.step(); steps++ {
+				if len(w.Hosts()) >= min(int(w.File), w.Settings.GroupSize)+k && w.Tolerance() < k {
+					w.failf("the tolerance dropped to %d, with hosts enough", w.Tolerance())
+				}
+			}
+			w.checkSettled()
+		}
+	}
+}
+
+func TestRandomChurnAlwaysConverges(t *testing.T) {
+	for seed := range uint64(400) {
+		w := newWorld(t, seed, 1+int(seed%12), 1<<(seed/12%4), 1+int(seed/48%3))
+		w.grow(w.rng.IntN(10))
+		for range 40 {
+			if w.churn(); w.rng.IntN(8) == 0 {
+				w.beginSplit()
+			}
+			for range w.rng.IntN(8) {
+				w.step()
+			}
+			if w.rng.IntN(5) == 0 {
+				foreseen := *w
+				foreseen.Map = plan.Settle(w.Map)
+				foreseen.checkSettled()
+			}
+		}
+		for _, id := range w.Select(func(n *grid.Node) bool { return n.Presence != grid.Up }) {
+			w.restart(id)
+		}
+		w.settle()
+		if w.checkSettled(); w.Tolerance() < 0 || w.Split != grid.NoSplit {
+			w.failf("with every node back, the tolerance is %d and the split in phase %d", w.Tolerance(), w.Split)
+		}
+	}
+}
+
+func TestAnUnavailableGroupIsLeftAsItIs(t *testing.T) {
+	w := newWorld(t, 0, 10, 4, 2)
+	w.grow(4)
+	for _, member := range w.Group(0).Members[:3] {
+		w.edit().EditNode(member.Node).Presence = grid.Down
+	}
+	if lineups := plan.Lineups(w.Map); len(lineups) > 0 {
+		w.failf("planned %+v", lineups)
+	}
+}
+
+func TestALostCopyIsFilledAgain(t *testing.T) {
+	w := newWorld(t, 0, 6, 4, 2)
+	w.grow(4)
+	w.edit().EditGroup(0).Members[1].Lost = true
+	w.settle()
+	w.checkSettled()
+}
+
+func TestAStandInWaitsAndGivesWayToTheNodeThatReturns(t *testing.T) {
+	w := newWorld(t, 0, 8, 4, 2)
+	w.grow(4)
+	fail := func(column grid.Position) (absent grid.NodeID, standIn grid.Copy) {
+		absent = w.Group(0).Holder(column)
+		w.edit().EditNode(absent).Presence = grid.Down
+		w.open(plan.Lineups(w.Map)[0])
+		return absent, grid.Copy{Position: column, Node: w.Group(0).Holder(column)}
+	}
+	absent, standIn := fail(1)
+	if !plan.MayWait(w.Map, w.Group(0), standIn) {
+		w.failf("the stand-in may not wait in %+v", *w.Group(0))
+	}
+	if fail(2); plan.MayWait(w.Map, w.Group(0), standIn) {
+		w.failf("the stand-in may wait, though the group can lose no more")
+	}
+	w.restart(absent)
+	if w.Map = plan.Settle(w.Map); w.Holder(1) != absent {
+		w.failf("node %d did not get its bucket back: %+v", absent, *w.Group(0))
+	}
+}
