@@ -166,5 +166,9 @@ func (s *Server) Usage() wire.Usage {
 			total.Busy = total.Busy || u.untidy
 		}
 	}
+	// A bucket that awaits its epoch, as after a restart, is missing from the count.
+	for b := range m.File.Next() {
+		total.Busy = total.Busy || m.Holder(b) == s.Net.Self() && s.holder(b) == nil
+	}
 	return total
 }
