@@ -22,11 +22,23 @@ const (
 	stuckTime = 10 * time.Second
 )
 
-// ask puts an operator's request to the coordinator.
-func (p *Peer) ask(ctx context.Context, m wire.Message) error {
+// reach is churn.Ask that gives up in time, or when the peer ends.
+func (p *Peer) reach(ctx context.Context, m wire.Message) error {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
-	switch err := churn.Ask(ctx, p.net, m); {
+	go func() {
+		select {
+		case <-p.done:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	return churn.Ask(ctx, p.net, m)
+}
+
+// ask puts an operator's request to the coordinator.
+func (p *Peer) ask(ctx context.Context, m wire.Message) error {
+	switch err := p.reach(ctx, m); {
 	case err == nil:
 		return nil
 	case wire.CauseOf(err) == wire.Refused:
@@ -51,9 +63,14 @@ func (p *Peer) Leave(ctx context.Context, force bool) error {
 			return errors.Join(errors.New("the node ended before it had left"), p.err)
 		default:
 		}
-		if obstacle := churn.Obstacle(p.net.Map(), p.net.Self()); obstacle == nil {
+		obstacle := churn.Obstacle(p.net.Map(), p.net.Self())
+		if obstacle == nil {
+			// A coordinator that has lost its majority cannot write that into the map.
+			obstacle = p.reach(ctx, &wire.Leave{Force: force})
+		}
+		if obstacle == nil {
 			moving = time.Now()
-		} else if time.Since(moving) > stuckTime {
+		} else if time.Since(moving) > stuckTime && p.Err() == nil {
 			return fmt.Errorf("%w: the leave goes on by itself when it can, but for now %w", api.ErrUnavailable, obstacle)
 		}
 	}
