@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/node"
+	"github.com/lhgrid/lhgrid/testnet/internal/netns"
 )
 
 const (
@@ -33,6 +34,8 @@ type Config struct {
 	Dir string
 	// Grid holds the grid's settings.
 	Grid node.GridConfig
+	// Hosts is for this module's own tests. It tells where the process of node i runs.
+	Hosts func(i int) netns.Host
 }
 
 // Grid is a local grid. Its methods may be called concurrently for different nodes.
@@ -51,6 +54,7 @@ type Grid struct {
 // member is a node, running or not. Grid.mu guards running and frozen.
 type member struct {
 	cfg     node.Config
+	host    netns.Host
 	client  *node.Client
 	running instance
 	frozen  bool
@@ -82,9 +86,12 @@ func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	g.adding.Lock()
 	defer g.adding.Unlock()
 	i := len(g.all())
-	name := fmt.Sprint("n", i+1)
-	m := &member{cfg: node.Config{
-		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: loopback,
+	name, host := g.Name(i), netns.Host{Listen: loopback}
+	if g.cfg.Hosts != nil {
+		host = g.cfg.Hosts(i)
+	}
+	m := &member{host: host, cfg: node.Config{
+		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: host.Listen,
 		Memory: cfg.Memory, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
 	}}
 	first := m.cfg
@@ -94,7 +101,7 @@ func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	} else if first.Invite, err = g.invite(ctx); err != nil {
 		return 0, err
 	}
-	running, err := g.launch(ctx, first)
+	running, err := g.launch(ctx, host, first)
 	if err != nil {
 		return 0, err
 	}
@@ -112,7 +119,7 @@ func (g *Grid) invite(ctx context.Context) (string, error) {
 	return g.Client(running[0]).Invite(ctx, inviteLife)
 }
 
-func (g *Grid) launch(ctx context.Context, cfg node.Config) (instance, error) {
+func (g *Grid) launch(ctx context.Context, host netns.Host, cfg node.Config) (instance, error) {
 	log, err := os.OpenFile(cfg.Dir+".log", os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
@@ -121,7 +128,7 @@ func (g *Grid) launch(ctx context.Context, cfg node.Config) (instance, error) {
 	if g.cfg.Binary == "" {
 		running, err = startEmbedded(ctx, cfg, log)
 	} else {
-		running, err = startProcess(ctx, g.cfg.Binary, cfg, log)
+		running, err = startProcess(ctx, host.Command(g.cfg.Binary, arguments(cfg)...), log)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("start %s: %w", cfg.Name, errors.Join(err, log.Close()))
@@ -144,7 +151,7 @@ func (g *Grid) adopt(running instance, record func()) error {
 func (g *Grid) Client(i int) *node.Client { return g.all()[i].client }
 
 // Name returns the name of node i.
-func (g *Grid) Name(i int) string { return g.all()[i].cfg.Name }
+func (g *Grid) Name(i int) string { return fmt.Sprint("n", i+1) }
 
 // Dir returns the folder of node i. Its log is that path with ".log" added.
 func (g *Grid) Dir(i int) string { return g.all()[i].cfg.Dir }

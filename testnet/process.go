@@ -26,10 +26,10 @@ type process struct {
 }
 
 // startProcess returns when the node serves, and then takes log over.
-func startProcess(ctx context.Context, binary string, cfg node.Config, log *os.File) (instance, error) {
+func startProcess(ctx context.Context, cmd *exec.Cmd, log *os.File) (instance, error) {
 	// The node's only output is the line which says that it runs.
 	ready := make(chan struct{})
-	p := &process{cmd: exec.Command(binary, arguments(cfg)...), log: log, exited: make(chan struct{})}
+	p := &process{cmd: cmd, log: log, exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = notifier(sync.OnceFunc(func() { close(ready) })), log
 	dieWithParent(p.cmd)
 	started := make(chan error)
