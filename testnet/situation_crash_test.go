@@ -84,9 +84,10 @@ func TestParityHolderDecodesAPlainSearchWhileTheHolderIsSilent(t *testing.T) {
 				p := s.offLeader()
 				deleted := s.find(func(other place) bool { return other.bucket == p.bucket && other.key != p.key })
 				must(s.t, s.write(s.caller, deleted.key, ""))
+				s.settle()
 				time.Sleep(roundTime) // The next round tells the parity holders what is committed.
-				// Without its seals, no epoch brings a stand-in.
-				s.filter(func(m message) bool { return m.Kind != wire.KindSeal })
+				// With the coordinator unable to agree, no epoch brings a stand-in.
+				s.filter(func(m message) bool { return m.Kind != wire.KindRaft })
 				must(s.t, silence(s, p.holder))
 				for _, key := range []string{p.key, deleted.key} {
 					var trace node.Trace

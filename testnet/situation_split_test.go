@@ -87,7 +87,11 @@ func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
 func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 	// One record takes four seconds, and a silent node is suspected in under two.
 	const bytesPerSecond = node.MaxValueBytes / 4
-	play(t, stage{settings: node.GridConfig{BucketSize: 2 * node.MaxValueBytes}, nodes: 6, buckets: 1}, func(s *scene) {
+	// The last record overflows the bucket. Should none move, it splits again, and in
+	// so wide a group each target is on another node.
+	const records = 6
+	settings := node.GridConfig{GroupSize: 8, BucketSize: records*node.MaxValueBytes - 1}
+	play(t, stage{settings: settings, nodes: 10, buckets: 1}, func(s *scene) {
 		moved := s.count(func(m message) bool {
 			if m.Kind != wire.KindAdopt || len(m.Body) < node.MaxValueBytes {
 				return false
@@ -95,9 +99,11 @@ func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 			s.Net.SetBandwidth(bytesPerSecond)
 			return true
 		})
-		for i := 0; moved.Load() == 0; i++ {
-			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(string(rune('a'+i)), node.MaxValueBytes)))
-			s.settle()
+		for i := range records {
+			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(fmt.Sprint(i), node.MaxValueBytes)))
+		}
+		if s.settle(); moved.Load() == 0 {
+			s.t.Fatal("no record has moved")
 		}
 		for _, i := range s.Running() {
 			if self := s.statusOf(i).Self; self.Suspicions > 0 {
