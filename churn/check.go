@@ -5,8 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sync/atomic"
+	"time"
 
+	"github.com/lhgrid/lhgrid/internal/erasure"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -19,6 +20,11 @@ const (
 	maxProblems = 100
 	// checkTries bounds the tries of one step of a check.
 	checkTries = 16
+	// A scrub starts firstScrub after a node does, and then each scrubInterval. It
+	// reads scrubRate bytes a second.
+	firstScrub    = time.Hour
+	scrubInterval = 24 * time.Hour
+	scrubRate     = 2 << 20
 )
 
 // Findings is what a check has found.
@@ -27,6 +33,8 @@ type Findings struct {
 	Ranks, Records int64
 	Faults         int64
 	Problems       []string
+	// Rebuilt counts the copies that a repair has condemned.
+	Rebuilt int
 }
 
 func (f *Findings) fault(format string, args ...any) {
@@ -37,13 +45,15 @@ func (f *Findings) fault(format string, args ...any) {
 
 // Check verifies every record's checksum and every parity rank, while writes go
 // on. Each rank is decoded from some members, and all members must have exactly
-// the cells that follow from that.
-func Check(ctx context.Context, net *p2pnet.Net) (Findings, error) {
-	c := checker{net: net}
+// the cells that follow from that. With repair, a copy that does not is rebuilt,
+// if its group can spare it.
+func Check(ctx context.Context, net *p2pnet.Net, repair bool) (Findings, error) {
+	c := checker{net: net, repair: repair}
 	for id := grid.GroupID(0); net.Map().Group(id) != nil && ctx.Err() == nil; id++ {
 		if net.Map().Group(id).Columns > 0 {
 			c.Groups++
 			c.checkGroup(ctx, id)
+			c.noteUnverified(id)
 		}
 	}
 	return c.Findings, ctx.Err()
@@ -52,17 +62,38 @@ func Check(ctx context.Context, net *p2pnet.Net) (Findings, error) {
 type checker struct {
 	Findings
 	net      *p2pnet.Net
-	received atomic.Int64
+	repair   bool
+	pace     pacer
+	culprits []grid.Copy // in the group under way
+}
+
+// runScrub slowly verifies this node's pages on disk, and checks and repairs the
+// groups in which it holds the last position.
+func (k *Keeper) runScrub(ctx context.Context) {
+	for pause := firstScrub; task.Sleep(ctx, pause); pause = scrubInterval {
+		k.store.Scrub(ctx, scrubRate)
+		c := checker{net: k.net, repair: true, pace: pacer{rate: scrubRate}}
+		for _, g := range k.net.Map().Groups {
+			if len(g.Members) > 0 && g.Members[len(g.Members)-1].Node == k.net.Self() && k.net.Map().Available(g) {
+				c.checkGroup(ctx, g.ID)
+			}
+		}
+		if c.Faults > 0 && ctx.Err() == nil {
+			k.log.Warn("the scrub has found faults", "faults", c.Faults, "first", c.Problems[0], "rebuilt", c.Rebuilt)
+		}
+	}
 }
 
 func (c *checker) checkGroup(ctx context.Context, id grid.GroupID) {
+	c.culprits = nil
+	defer c.condemn(ctx, id)
 	for cursor := slot.Rank(0); cursor < slot.EndRank; {
 		var ranks []slot.Rank
 		err := c.persist(ctx, id, func(g *gatherer) (err error) {
 			ranks, cursor, err = listAll(ctx, g, cursor)
 			return err
 		})
-		for slice := range newGatherer(c.net, id, &c.received).slices(ranks) {
+		for slice := range newGatherer(c.net, id, nil).slices(ranks) {
 			if err == nil {
 				err = c.persist(ctx, id, func(g *gatherer) error { return c.checkRanks(ctx, g, slice) })
 			}
@@ -72,6 +103,21 @@ func (c *checker) checkGroup(ctx context.Context, id grid.GroupID) {
 			return
 		}
 	}
+}
+
+// condemn has the culprits rebuilt, as many as the group can spare.
+func (c *checker) condemn(ctx context.Context, id grid.GroupID) {
+	g := newGatherer(c.net, id, nil)
+	for _, culprit := range c.culprits {
+		g.full = slices.DeleteFunc(g.full, func(member grid.Member) bool { return member.Copy == culprit })
+		m := &wire.Condemn{Address: g.address(grid.Member{Copy: culprit})}
+		if c.repair && grid.Spare(g.full, g.group.Columns) >= 0 && c.net.Call(ctx, culprit.Node, m, nil) == nil {
+			c.Rebuilt++
+		}
+	}
+}
+
+func (c *checker) noteUnverified(id grid.GroupID) {
 	m := c.net.Map()
 	for _, member := range m.Group(id).Members {
 		if member.Node == m.Group(id).Holder(member.Position) && (!member.Full || member.Lost || !m.IsUp(member.Node)) {
@@ -84,7 +130,9 @@ func (c *checker) checkGroup(ctx context.Context, id grid.GroupID) {
 func (c *checker) persist(ctx context.Context, id grid.GroupID, step func(*gatherer) error) (err error) {
 	backoff := task.Backoff{Max: maxRetryPause}
 	for range checkTries {
-		if err = step(newGatherer(c.net, id, &c.received)); err == nil || !task.Sleep(ctx, backoff.Next()) {
+		g := newGatherer(c.net, id, nil)
+		err = step(g)
+		if c.pace.pay(ctx, g); err == nil || !task.Sleep(ctx, backoff.Next()) {
 			break
 		}
 	}
@@ -100,7 +148,7 @@ func listAll(ctx context.Context, g *gatherer, cursor slot.Rank) ([]slot.Rank, s
 			if !member.Position.Logs(column) {
 				continue
 			}
-			l, err := g.listAt(ctx, member, wire.List{Column: column, AsOf: slot.Latest, From: cursor})
+			l, err := g.listAt(ctx, member, wire.List{Column: column, AsOf: slot.Latest, From: cursor, End: slot.EndRank})
 			if err != nil {
 				return nil, cursor, err
 			}
@@ -136,27 +184,61 @@ func (c *checker) checkRanks(ctx context.Context, g *gatherer, ranks []slot.Rank
 			row[j] = cells[j][i]
 		}
 		c.Ranks++
-		for j, member := range members {
-			layout := g.layout(member.Position)
-			want := make([]byte, len(row[j]))
-			if err := decoder.Rebuild(layout, want, row); err != nil {
-				c.fault("rank %s of group %d: %v", r, g.group.ID, err)
-				break
-			}
-			if !bytes.Equal(want, row[j]) {
-				c.fault("rank %s of %s on %s does not match its group", r, g.address(member).Seat, c.net.Map().Name(member.Node))
-			} else if j < len(basis) && !member.Position.IsParity() && r != slot.HeaderRank && !layout.Empty(want) {
-				c.checkKey(layout, want, r, g.address(member).Seat)
-			}
-		}
+		c.checkRank(g, decoder, r, members, row)
 	}
 	return nil
 }
 
-func (c *checker) checkKey(layout slot.Layout, cell []byte, r slot.Rank, seat grid.Seat) {
-	c.Records++
-	record, err := slot.ParseRecord(layout.Slot(cell))
-	if err != nil || c.net.Map().Seed.Of(record.Key()) != layout.Mark(cell, seat.Position).Hash {
-		c.fault("rank %s of %s has a key that does not match its hash", r, seat)
+// checkRank judges one rank's cells, the first of which are the decoder's basis.
+func (c *checker) checkRank(g *gatherer, decoder *erasure.Decoder, r slot.Rank, members []grid.Member, row [][]byte) {
+	blame := func(member grid.Member, what string) {
+		c.fault("rank %s of %s on %s %s", r, g.address(member).Seat, c.net.Map().Name(member.Node), what)
+		if !slices.Contains(c.culprits, member.Copy) {
+			c.culprits = append(c.culprits, member.Copy)
+		}
 	}
+	faults := c.Faults
+	for j, member := range members {
+		if member.Position.IsParity() {
+			continue
+		}
+		layout := g.layout(member.Position)
+		mark := layout.Mark(row[j], member.Position)
+		record, err := slot.ParseRecord(layout.Slot(row[j]))
+		switch {
+		case outvoted(g, member.Position, mark, members, row):
+			blame(member, "is not the record that all its parity buckets have")
+		case mark.Stamp == 0:
+		case err != nil:
+			blame(member, "fails its checksum")
+		case r == slot.HeaderRank:
+		case c.net.Map().Seed.Of(record.Key()) != mark.Hash:
+			blame(member, "has a key that does not match its hash")
+		case j < g.group.Columns:
+			c.Records++
+		}
+	}
+	for j := 0; j < len(members) && c.Faults == faults; j++ {
+		want := make([]byte, len(row[j]))
+		if err := decoder.Rebuild(g.layout(members[j].Position), want, row); err != nil {
+			c.fault("rank %s of group %d: %v", r, g.group.ID, err)
+		} else if !bytes.Equal(want, row[j]) {
+			blame(members[j], "does not match its group")
+		}
+	}
+}
+
+// outvoted reports whether two or more parity buckets, and all of them, have
+// another mark for a column.
+func outvoted(g *gatherer, column grid.Position, mark slot.Mark, members []grid.Member, row [][]byte) bool {
+	against := 0
+	for j, member := range members {
+		if member.Position.IsParity() {
+			if g.layout(member.Position).Mark(row[j], column) == mark {
+				return false
+			}
+			against++
+		}
+	}
+	return against >= 2
 }

@@ -7,6 +7,7 @@ package churn
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -31,26 +32,30 @@ const maxRetryPause = 500 * time.Millisecond
 // with what the planner wants and works off the difference, so a new leader
 // simply goes on from wherever the last one stopped.
 type Coordinator struct {
-	net   *p2pnet.Net
-	raft  *consensus.Raft
-	log   *slog.Logger
-	tasks *task.Group
+	net    *p2pnet.Net
+	files  platform.Files
+	log    *slog.Logger
+	failed func(error)
+	tasks  *task.Group
+	// raft is replaced when the map enters a new era.
+	raft  atomic.Pointer[consensus.Raft]
 	reign atomic.Pointer[reign]
+	// greeted is closed once the absent nodes have had their chance to tell a
+	// restarted voter that the grid was recovered without it.
+	greeted chan struct{}
 }
 
 // OpenCoordinator restores a node's share, and adds its handlers to the net.
 func OpenCoordinator(net *p2pnet.Net, files platform.Files, log *slog.Logger, failed func(error)) (*Coordinator, error) {
-	c := &Coordinator{net: net, log: log, tasks: task.NewGroup()}
-	var err error
-	c.raft, err = consensus.Open(consensus.Config{
-		Self: net.Self(), Files: files, View: net.View(), Send: c.sendRaft, Failed: failed, Logger: log,
-	})
-	if err != nil {
+	c := &Coordinator{net: net, files: files, log: log, failed: failed, tasks: task.NewGroup(), greeted: make(chan struct{})}
+	if err := c.openRaft(); err != nil {
 		return nil, err
 	}
 	net.HandleInline(wire.KindRaft, func(in p2pnet.Incoming) {
-		if m := new(wire.Raft); in.Decode(m) {
-			c.raft.Receive(in.From, m.Message)
+		if m, raft := new(wire.Raft), c.raft.Load(); in.Decode(m) {
+			if m.Era == raft.Era() {
+				raft.Receive(in.From, m.Message)
+			}
 			in.Reply(&wire.None{})
 		}
 	})
@@ -64,6 +69,7 @@ func OpenCoordinator(net *p2pnet.Net, files platform.Files, log *slog.Logger, fa
 	lead(c, (*reign).overflow)
 	lead(c, (*reign).filled)
 	lead(c, (*reign).renew)
+	lead(c, (*reign).giveUp)
 	return c, nil
 }
 
@@ -83,43 +89,72 @@ func lead[M any, P interface {
 
 func errNotLeader() error { return wire.Errorf(wire.NotLeader, "%v", consensus.ErrDeposed) }
 
-func (c *Coordinator) sendRaft(to grid.NodeID, message []byte, done func(error)) {
-	var answered p2pnet.Done
-	if done != nil {
-		answered = func(_ []byte, err error) { done(err) }
+func (c *Coordinator) openRaft() error {
+	m := c.net.Map()
+	era := m.Rev.Era()
+	send := func(to grid.NodeID, message []byte, done func(error)) {
+		var answered p2pnet.Done
+		if done != nil {
+			answered = func(_ []byte, err error) { done(err) }
+		}
+		c.net.Go(to, &wire.Raft{Era: era, Message: message}, p2pnet.CallTimeout, answered)
 	}
-	c.net.Go(to, &wire.Raft{Message: message}, p2pnet.CallTimeout, answered)
+	raft, err := consensus.Open(consensus.Config{
+		Self: c.net.Self(), Map: m, Files: c.files, View: c.net.View(), Send: send, Failed: c.failed, Logger: c.log,
+	})
+	if err == nil {
+		c.raft.Store(raft)
+	}
+	return err
 }
 
 // Start begins this node's part, after the net has started.
 func (c *Coordinator) Start() {
-	c.raft.Start()
-	c.tasks.Go(c.run)
+	c.tasks.Go(func(ctx context.Context) {
+		defer close(c.greeted)
+		greet(ctx, c.net)
+	})
+	c.tasks.Go(func(ctx context.Context) {
+		for c.runEra(ctx); ctx.Err() == nil; c.runEra(ctx) {
+			if err := errors.Join(c.raft.Load().Close(), c.openRaft()); err != nil {
+				c.failed(err)
+				return
+			}
+		}
+	})
 }
 
 // Close ends this node's part.
 func (c *Coordinator) Close() error {
 	c.tasks.Stop()
-	return c.raft.Close()
+	return c.raft.Load().Close()
 }
 
 // Leads reports whether this node leads.
 func (c *Coordinator) Leads() bool { return c.reign.Load() != nil }
 
-// run keeps a reign going for as long as each leadership lasts.
-func (c *Coordinator) run(ctx context.Context) {
+// runEra keeps a reign going for as long as each leadership lasts, until the map
+// is of another era.
+func (c *Coordinator) runEra(ctx context.Context) {
+	raft := c.raft.Load()
+	raft.Start()
 	var r *reign
 	for ctx.Err() == nil {
-		s, changed := c.raft.Watch()
+		m, replaced := c.net.View().Watch()
+		if m.Rev.Era() != raft.Era() {
+			break
+		}
+		s, changed := raft.Watch()
 		if r != nil && r.term != s.Leading {
 			r.end()
 			r = nil
 		}
 		if r == nil && s.Leading != 0 {
-			r = c.beginReign(s.Leading)
+			r = c.beginReign(raft, s.Leading)
 		}
 		select {
 		case <-changed:
+		case <-replaced:
 		case <-ctx.Done():
 		}
 	}

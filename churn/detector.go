@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
@@ -55,7 +55,7 @@ func (d *Detector) Suspicions() int64 { return d.suspicions.Load() }
 // Silent reports a node that could not be reached.
 func (d *Detector) Silent(id grid.NodeID) {
 	net := d.coordinator.net
-	d.coordinator.raft.Silent(id)
+	d.coordinator.raft.Load().Silent(id)
 	if !net.Map().IsUp(id) {
 		return
 	}
@@ -114,6 +114,7 @@ func (d *Detector) runHello(ctx context.Context) {
 		}
 		m, replaced := net.View().Watch()
 		pause := helloInterval
+		hello.Mute = d.coordinator.raft.Load().Mute()
 		if !described(m.Node(net.Self()), &hello) {
 			attempt, cancel := context.WithTimeout(ctx, helloInterval)
 			err := Ask(attempt, net, &hello)

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
@@ -163,7 +163,7 @@ func (c *epochChange) cut(ctx context.Context) error {
 	}
 	accounts := make([]wire.Sealed, len(copies))
 	err := task.Each(copies, func(i int, member grid.Copy) error {
-		m := &wire.Cut{Address: c.address(member), Heads: heads, Donors: donors, Joins: i < len(c.Add)}
+		m := &wire.Cut{Address: c.address(member), Heads: heads, Donors: donors, Joins: i < len(c.Add), Salvages: c.Salvages}
 		m.Empty = m.Joins && (c.last.Columns == 0 || !member.Position.IsParity() && int(member.Position) >= c.last.Columns)
 		return c.net.Call(ctx, member.Node, m, &accounts[i])
 	})

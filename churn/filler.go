@@ -1,19 +1,24 @@
 package churn
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
 )
+
+// shortPause passes before copies that fell short are read again under the same map.
+const shortPause = time.Minute
 
 // Filler makes a member's copy full. It goes through the ranks in slices, keeps
 // what already has the group's stamps, and copies, decodes or encodes the rest.
@@ -62,19 +67,30 @@ func (f *Filler) fill(ctx context.Context) bool {
 	defer f.keeper.filling.Add(-1)
 	backoff := task.Backoff{Max: maxRetryPause}
 	for cursor := slot.Rank(0); ctx.Err() == nil; {
-		_, replaced := f.keeper.net.View().Watch()
+		m, replaced := f.keeper.net.View().Watch()
 		var err error
-		if cursor < slot.EndRank {
+		switch g := m.Group(f.bucket.Seat().Group); {
+		case cursor == slot.EndRank:
+			if err = f.bucket.Complete(ctx, f.since); err == nil {
+				return true
+			}
+		case m.Available(g):
 			cursor, err = f.step(ctx, cursor)
-		} else if err = f.bucket.Complete(ctx, f.since); err == nil {
-			return true
+		default:
+			if err = f.salvage(ctx, m, g); err == nil {
+				cursor = slot.EndRank
+			}
 		}
 		if err == nil {
 			backoff = task.Backoff{Max: maxRetryPause}
 			continue
 		}
 		f.keeper.log.Debug("filling is held up", "bucket", f.bucket.Seat().String(), "error", err)
-		task.Wait(ctx, replaced, backoff.Next())
+		pause := backoff.Next()
+		if errors.Is(err, errShort) {
+			pause = shortPause
+		}
+		task.Wait(ctx, replaced, pause)
 	}
 	return false
 }
@@ -105,18 +121,19 @@ func (f *Filler) awaitNeed(ctx context.Context) {
 func (f *Filler) step(ctx context.Context, cursor slot.Rank) (slot.Rank, error) {
 	g, point := f.gatherer(), f.bucket.Pin()
 	wrong, end := map[slot.Rank]bool{}, slot.EndRank
-	for column := range grid.Position(g.group.Columns) {
+	for column := range grid.Position(g.groupSize) {
 		if !f.bucket.Seat().Position.Logs(column) {
 			continue
 		}
-		theirs, err := g.list(ctx, wire.List{Column: column, AsOf: point[column], From: cursor})
+		ours, next, err := f.bucket.Stamps(column, cursor, end)
+		theirs := wire.Listing{Next: next} // a column that a merge took away is empty
+		if err == nil && int(column) < g.group.Columns {
+			theirs, err = f.listLike(ctx, g, wire.List{Column: column, AsOf: point[column], From: cursor, End: next}, ours)
+		}
 		if err != nil {
 			return cursor, err
 		}
-		var ours []slot.Stamped
-		if ours, end, err = f.bucket.Stamps(column, cursor, min(end, theirs.Next)); err != nil {
-			return cursor, err
-		}
+		end = theirs.Next
 		markDifferences(wrong, ours, theirs.Ranks)
 	}
 	maps.DeleteFunc(wrong, func(r slot.Rank, _ bool) bool { return r >= end })
@@ -124,8 +141,28 @@ func (f *Filler) step(ctx context.Context, cursor slot.Rank) (slot.Rank, error) 
 		if err := f.fetch(ctx, g, ranks); err != nil {
 			return ranks[0], err
 		}
+		f.keeper.rebuild.pay(ctx, g)
 	}
 	return end, nil
+}
+
+// listLike fetches a listing without the stamps that the copy had before it was
+// away, which are most of them. If the digest shows that guess wrong, it fetches all.
+func (f *Filler) listLike(ctx context.Context, g *gatherer, m wire.List, ours []slot.Stamped) (wire.Listing, error) {
+	own := make(map[slot.Rank]slot.Stamp, len(ours))
+	for _, s := range ours {
+		if own[s.Rank] = s.Stamp; s.Stamp.Epoch() < f.since {
+			m.Known = max(m.Known, s.Stamp)
+		}
+	}
+	l, err := g.list(ctx, m)
+	for i, s := range l.Ranks {
+		l.Ranks[i].Stamp = cmp.Or(s.Stamp, own[s.Rank])
+	}
+	if m.Known = 0; err == nil && slot.Digest(l.Ranks) != l.Digest {
+		return g.list(ctx, m)
+	}
+	return l, err
 }
 
 // markDifferences marks the ranks on which two listings disagree.

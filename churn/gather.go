@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/erasure"
@@ -25,14 +27,15 @@ type gatherer struct {
 	group     *grid.Group
 	groupSize int
 	full      []grid.Member // data before parity
-	received  *atomic.Int64
+	received  atomic.Int64  // bytes
+	total     *atomic.Int64 // of all the node's gatherers, unless nil
 }
 
-func newGatherer(net *p2pnet.Net, id grid.GroupID, received *atomic.Int64) *gatherer {
+func newGatherer(net *p2pnet.Net, id grid.GroupID, total *atomic.Int64) *gatherer {
 	m := net.Map()
 	g := m.Group(id)
 	full := slices.DeleteFunc(m.Present(g), func(member grid.Member) bool { return !member.Full })
-	return &gatherer{net: net, group: g, groupSize: m.Settings.GroupSize, full: full, received: received}
+	return &gatherer{net: net, group: g, groupSize: m.Settings.GroupSize, full: full, total: total}
 }
 
 func (g *gatherer) layout(p grid.Position) slot.Layout {
@@ -83,7 +86,9 @@ func (g *gatherer) call(ctx context.Context, member grid.Member, m wire.Message,
 	if err != nil {
 		return err
 	}
-	g.received.Add(int64(len(body)))
+	if g.received.Add(int64(len(body))); g.total != nil {
+		g.total.Add(int64(len(body)))
+	}
 	return codec.Decode(body, reply)
 }
 
@@ -163,4 +168,26 @@ func (g *gatherer) rebuild(ctx context.Context, target grid.Position, point slot
 		}
 	}
 	return out, nil
+}
+
+// pacer keeps transfers to a rate, in bytes a second. Zero is no limit.
+type pacer struct {
+	rate int64
+	mu   sync.Mutex
+	free time.Time
+}
+
+// pay waits for as long as a gatherer's transfers since the last payment may take.
+func (p *pacer) pay(ctx context.Context, g *gatherer) {
+	if p.rate == 0 {
+		return
+	}
+	p.mu.Lock()
+	if now := time.Now(); p.free.Before(now) {
+		p.free = now
+	}
+	p.free = p.free.Add(time.Duration(float64(g.received.Swap(0)) / float64(p.rate) * float64(time.Second)))
+	until := p.free
+	p.mu.Unlock()
+	task.Sleep(ctx, time.Until(until))
 }

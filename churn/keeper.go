@@ -34,6 +34,7 @@ type Keeper struct {
 	tasks       *task.Group
 	serving     Serving
 	repairBytes atomic.Int64
+	rebuild     pacer
 	filling     atomic.Int32
 
 	mu    sync.Mutex
@@ -46,13 +47,18 @@ type tenure struct {
 	filler *Filler
 }
 
-// NewKeeper returns a keeper, and adds its handlers to the net.
-func NewKeeper(net *p2pnet.Net, s *store.Store, incarnation grid.Incarnation, log *slog.Logger) *Keeper {
+// NewKeeper returns a keeper, and adds its handlers to the net. Unless it is zero,
+// rebuildRate caps the bytes a second that are received for background filling.
+func NewKeeper(net *p2pnet.Net, s *store.Store, incarnation grid.Incarnation, rebuildRate int64, log *slog.Logger) *Keeper {
 	k := &Keeper{
 		net: net, store: s, incarnation: incarnation, log: log, tasks: task.NewGroup(),
 		seats: map[grid.Seat]*tenure{}, asked: map[wire.Address]bool{},
 	}
+	k.rebuild.rate = rebuildRate
 	p2pnet.Handle(net, k.seal)
+	p2pnet.Handle(net, k.condemn)
+	p2pnet.Handle(net, k.dump)
+	p2pnet.Handle(net, k.inventory)
 	p2pnet.Handle(net, k.cut)
 	p2pnet.Handle(net, k.fetchTail)
 	p2pnet.Handle(net, k.list)
@@ -65,6 +71,7 @@ func (k *Keeper) ServeWith(s Serving) { k.serving = s }
 
 // Start begins to follow the map, after the net has started.
 func (k *Keeper) Start() {
+	k.tasks.Go(k.runScrub)
 	k.tasks.Go(func(ctx context.Context) {
 		for {
 			_, replaced := k.net.View().Watch()
@@ -93,6 +100,7 @@ func (k *Keeper) Refresh() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	m := k.net.Map()
+	k.store.Remember(m)
 	for _, b := range k.store.Buckets() {
 		if g := m.Group(b.Seat().Group); g != nil {
 			k.follow(b, g)
@@ -116,30 +124,35 @@ func (k *Keeper) follow(b *store.Bucket, g *grid.Group) {
 		if !member.Lost {
 			k.renew(wire.Address{Seat: seat, Epoch: g.Epoch})
 		}
-	case member.Incarnation == k.incarnation && standing.Promised == g.Epoch && standing.Opened < g.Epoch:
-		k.open(b, g, member)
+	case standing.Since == member.Since && standing.Promised >= g.Epoch:
+		// Filling need not wait for an epoch, which may in turn be waiting for it.
+		t := k.seats[seat]
+		if t == nil {
+			t = &tenure{}
+			if k.seats[seat] = t; !member.Full {
+				t.filler = k.startFiller(b, member.Since)
+			}
+		}
+		if member.Incarnation == k.incarnation && standing.Promised == g.Epoch && standing.Opened < g.Epoch {
+			k.open(b, g, t)
+		}
 	}
 }
 
-func (k *Keeper) open(b *store.Bucket, g *grid.Group, member grid.Member) {
+func (k *Keeper) open(b *store.Bucket, g *grid.Group, t *tenure) {
 	seat := b.Seat()
 	k.serving.Retire(seat)
 	if b.Open(g.Epoch) != nil {
 		return // it is damaged, which the next refresh sees
 	}
-	t := k.seats[seat]
-	if t == nil {
-		t = &tenure{}
-		if k.seats[seat] = t; !member.Full {
-			t.filler = k.startFiller(b, member.Since)
-		}
-	}
-	if !seat.Position.IsParity() && g.Holder(seat.Position) == member.Node {
+	if !seat.Position.IsParity() && g.Holder(seat.Position) == k.net.Self() {
 		filler := t.filler
 		if b.Standing().Full {
 			filler = nil
 		}
-		k.serving.Serve(b, g, filler)
+		if filler == nil || !g.Salvaging {
+			k.serving.Serve(b, g, filler)
+		}
 	}
 }
 

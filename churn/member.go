@@ -1,9 +1,11 @@
 package churn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
@@ -34,7 +36,8 @@ func (k *Keeper) seal(ctx context.Context, _ grid.NodeID, m *wire.Seal) (codec.V
 		return nil, wire.Errorf(wire.Outdated, "epoch %d of group %d is not the one being prepared", m.Epoch, m.Seat.Group)
 	}
 	// A copy that was never cut for the open epoch is no witness of it.
-	if err != nil || b.Standing().Promised < g.Epoch {
+	member, _ := g.Member(grid.Copy{Position: m.Seat.Position, Node: k.net.Self()})
+	if err != nil || b.Standing().Promised < g.Epoch || b.Standing().Since != member.Since {
 		return &wire.Sealed{Lost: true}, nil
 	}
 	if err := b.Seal(m.Epoch); errors.Is(err, store.ErrDamaged) {
@@ -97,6 +100,9 @@ func (k *Keeper) join(ctx context.Context, m *wire.Cut) error {
 	}
 	k.endTenure(m.Seat)
 	b := k.store.Bucket(m.Seat)
+	if b != nil && m.Salvages {
+		b.Revive()
+	}
 	if b != nil && (b.Standing().Damaged || m.Empty && b.Standing().Promised < m.Epoch) {
 		k.store.Drop(b)
 		b = nil
@@ -137,7 +143,15 @@ func (k *Keeper) list(_ context.Context, _ grid.NodeID, m *wire.List) (codec.Val
 	if m.Lookup {
 		l.Ranks, l.HighWater, err = b.Lookup(m.Epoch, m.Column, m.AsOf, m.Hashes)
 	} else {
-		l.Ranks, l.Next, err = b.List(m.Epoch, m.Column, m.AsOf, m.From)
+		l.Ranks, l.Next, err = b.List(m.Epoch, m.Column, m.AsOf, m.From, m.End)
+	}
+	slices.SortFunc(l.Ranks, func(a, b slot.Stamped) int { return cmp.Compare(a.Rank, b.Rank) })
+	l.Ranks = slices.Compact(l.Ranks)
+	l.Digest = slot.Digest(l.Ranks)
+	for i := range l.Ranks {
+		if l.Ranks[i].Stamp <= m.Known {
+			l.Ranks[i].Stamp = 0
+		}
 	}
 	return &l, err
 }
@@ -149,4 +163,31 @@ func (k *Keeper) read(_ context.Context, _ grid.NodeID, m *wire.Read) (codec.Val
 	}
 	cells, err := b.Read(m.Epoch, m.AsOf, m.Ranks)
 	return &wire.Cells{AsOf: m.AsOf, Bytes: cells}, err
+}
+
+func (k *Keeper) condemn(_ context.Context, _ grid.NodeID, m *wire.Condemn) (codec.Value, error) {
+	b, err := k.Bucket(m.Seat)
+	if err != nil {
+		return nil, err
+	}
+	return nil, b.Condemn(m.Epoch)
+}
+
+func (k *Keeper) dump(_ context.Context, _ grid.NodeID, m *wire.Dump) (codec.Value, error) {
+	d := &wire.Dumped{Next: slot.EndRank}
+	if b, err := k.Bucket(m.Seat); err == nil {
+		b.Advance(m.Committed)
+		standing := b.Standing()
+		d.Applied, d.Full = standing.Applied, standing.Full && !standing.Damaged
+		d.Ranks, d.Bytes, d.Next = b.Dump(m.From, sliceBytes)
+	}
+	return d, nil
+}
+
+func (k *Keeper) inventory(context.Context, grid.NodeID, *wire.Inventory) (codec.Value, error) {
+	var p wire.Promises
+	for _, b := range k.store.Buckets() {
+		p.Copies = append(p.Copies, wire.Address{Seat: b.Seat(), Epoch: b.Standing().Promised})
+	}
+	return &p, nil
 }

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -40,13 +40,14 @@ func (r *reign) invite(ctx context.Context, _ grid.NodeID, m *wire.Invite) error
 
 // serveAdmit lets a stranger in. On the member that the stranger called, it
 // finds the leader.
-func (c *Coordinator) serveAdmit(ctx context.Context, from grid.NodeID, m *wire.Admit) (codec.Value, error) {
+func (c *Coordinator) serveAdmit(ctx context.Context, _ grid.NodeID, m *wire.Admit) (codec.Value, error) {
 	if r := c.reign.Load(); r != nil {
 		return nil, r.update(ctx, func(d *grid.Draft) error { return admit(d, m) })
 	}
-	if from != c.net.Self() {
+	if m.Passed {
 		return nil, errNotLeader()
 	}
+	m.Passed = true
 	return nil, Ask(ctx, c.net, m)
 }
 
@@ -57,7 +58,11 @@ func admit(d *grid.Draft, m *wire.Admit) error {
 	case at < 0 || d.Invites[at].Expires <= time.Now().Unix():
 		return refuse("the invite has expired, or is not one of this grid's; get a new one with \"lhgrid invite\"")
 	case known == nil:
-		describe(d, d.AddNode(grid.Node{Peer: m.Peer}), &m.Join.Hello)
+		// The node is away until it serves, and says hello.
+		n := d.AddNode(grid.Node{Peer: m.Peer})
+		describe(d, n, &m.Join.Hello)
+		n.Incarnation = 0
+		plan.SetPresence(n, grid.Away, time.Now())
 	case known.Gone():
 		return refuse("this node has left the grid or was evicted")
 	}
@@ -66,7 +71,8 @@ func admit(d *grid.Draft, m *wire.Admit) error {
 
 // describe records what a node says of itself.
 func describe(d *grid.Draft, n *grid.Node, h *wire.Hello) {
-	n.Presence, n.Incarnation, n.Addrs, n.NoStore = grid.Up, h.Incarnation, h.Addrs, h.NoStore
+	plan.SetPresence(n, grid.Up, time.Now())
+	n.Incarnation, n.Addrs, n.NoStore, n.Disk, n.Mute = h.Incarnation, h.Addrs, h.NoStore, h.Disk, h.Mute
 	if goesBy(n.Name, h.Name) {
 		return
 	}
@@ -86,7 +92,7 @@ func goesBy(name, wanted string) bool {
 
 // described reports whether the map agrees with what a node says of itself.
 func described(n *grid.Node, h *wire.Hello) bool {
-	return n.Presence == grid.Up && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore &&
+	return n.Presence == grid.Up && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore && n.Disk == h.Disk && n.Mute == h.Mute &&
 		slices.Equal(n.Addrs, h.Addrs) && goesBy(n.Name, h.Name)
 }
 
@@ -100,7 +106,7 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 		case n == nil:
 			return errNotLeader()
 		case n.Gone(), described(n, m), n.Presence == grid.Away && m.Incarnation == n.Incarnation:
-		case m.Incarnation < n.Incarnation:
+		case m.Incarnation != n.Incarnation && m.Incarnation.Starts() <= n.Incarnation.Starts():
 			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
 		default:
 			if n.Presence != grid.Up {
@@ -116,7 +122,8 @@ func (r *reign) absence(ctx context.Context, from grid.NodeID, m *wire.Absence) 
 	return r.update(ctx, func(d *grid.Draft) error {
 		if n := d.Node(from); n != nil && n.Presence == grid.Up && n.Incarnation <= m.Incarnation {
 			n = d.EditNode(from)
-			n.Presence, n.Incarnation = grid.Away, m.Incarnation
+			n.Incarnation = m.Incarnation
+			plan.SetPresence(n, grid.Away, time.Now())
 		}
 		return nil
 	})
@@ -136,7 +143,7 @@ func (r *reign) checkOn(ctx context.Context, id grid.NodeID) error {
 	return r.update(ctx, func(d *grid.Draft) error {
 		if n := d.Node(id); n != nil && n.Rev == before.Rev {
 			r.log.Warn("a node is down", "node", n.Name)
-			d.EditNode(id).Presence = grid.Down
+			plan.SetPresence(d.EditNode(id), grid.Down, time.Now())
 		}
 		return nil
 	})
@@ -224,7 +231,7 @@ func mayEvict(m *grid.Map, n *grid.Node) error {
 			return member.Lost || without.Node(member.Node).Gone()
 		})
 		if g.Includes(n.ID) && grid.Spare(rest, g.Columns) < 0 {
-			return refuse("group %d cannot be decoded without %s, so its data would be lost; bring that node back, and run \"lhgrid leave\" there", g.ID, n.Name)
+			return refuse("group %d cannot be decoded without %s, so its data would be lost; bring that node back, or see \"lhgrid recover\"", g.ID, n.Name)
 		}
 	}
 	if plan.CouncilOf(m).Spare(without.Map) < 0 {

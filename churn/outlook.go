@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 )
 
 // Outlook is what a map says about the work ahead of the coordinator.
@@ -23,8 +23,8 @@ type Outlook struct {
 	SpareVoters int
 }
 
-// OutlookOf assesses a map.
-func OutlookOf(m *grid.Map) Outlook {
+// OutlookOf assesses a map, given what its buckets hold.
+func OutlookOf(m *grid.Map, contents plan.Contents) Outlook {
 	council := plan.CouncilOf(m)
 	o := Outlook{Planned: len(plan.Lineups(m)) > 0, BestTolerance: plan.Settle(m).Tolerance(), SpareVoters: council.Spare(m)}
 	filling := false
@@ -37,7 +37,7 @@ func OutlookOf(m *grid.Map) Outlook {
 		}
 	}
 	leaving := slices.ContainsFunc(m.Nodes, func(n *grid.Node) bool { return n.Leaving && n.Presence == grid.Up })
-	o.Settled = !o.Planned && !filling && !leaving && m.Split == grid.NoSplit && plan.Goal(m, council).Equal(council)
+	o.Settled = !o.Planned && !filling && !leaving && m.Phase == grid.Steady && !plan.MustMerge(m, contents) && plan.Goal(m, council).Equal(council)
 	return o
 }
 
@@ -46,6 +46,8 @@ func Obstacle(m *grid.Map, id grid.NodeID) error {
 	switch g := neededBy(m, id); {
 	case g != nil:
 		return fmt.Errorf("group %d is unavailable, and needs this node until its absent nodes are back", g.ID)
+	case m.Tolerance() < 0 && m.Node(id).Leaving && plan.Shrinking(m):
+		return errors.New("the file must merge first, and a group is unavailable")
 	case len(m.Hosts()) == 0:
 		return errors.New("no other storing node is up")
 	case plan.CouncilOf(m).Spare(m) < 0:

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/churn/internal/consensus"
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/task"
 )
 
@@ -22,6 +22,7 @@ const (
 // reign is the work of one leadership.
 type reign struct {
 	*Coordinator
+	raft  *consensus.Raft
 	term  consensus.Term
 	work  *task.Group
 	edits chan edit
@@ -35,8 +36,8 @@ type edit struct {
 	result chan error
 }
 
-func (c *Coordinator) beginReign(term consensus.Term) *reign {
-	r := &reign{Coordinator: c, term: term, work: task.NewGroup(), edits: make(chan edit, maxEdits)}
+func (c *Coordinator) beginReign(raft *consensus.Raft, term consensus.Term) *reign {
+	r := &reign{Coordinator: c, raft: raft, term: term, work: task.NewGroup(), edits: make(chan edit, maxEdits)}
 	r.work.Go(r.runEditor)
 	r.work.Go(func(ctx context.Context) {
 		for backoff := (task.Backoff{Max: maxRetryPause}); r.recordCouncil(ctx) != nil; {
@@ -45,8 +46,14 @@ func (c *Coordinator) beginReign(term consensus.Term) *reign {
 			}
 		}
 		c.log.Debug("leading the coordinator")
+		select {
+		case <-c.greeted:
+		case <-ctx.Done():
+			return
+		}
 		r.work.Go(r.runEpochs)
-		r.work.Go(r.runSplits)
+		r.work.Go(r.runResizes)
+		r.work.Go(r.runCensus)
 		r.work.Go(r.runCouncil)
 		// Reports that went to the last leader are lost, not least about itself.
 		up := c.net.Map().Select(func(n *grid.Node) bool { return n.Presence == grid.Up })

@@ -55,12 +55,24 @@ func (c *Client) Locate(ctx context.Context, key string) (Location, error) {
 }
 
 // Check verifies every checksum and all parity. What it finds is in the report,
-// not in the error. No option applies to it yet.
+// not in the error. See [Repair].
 func (c *Client) Check(ctx context.Context, opts ...Option) (CheckReport, error) {
-	if _, err := callCheck.resolve(opts); err != nil {
+	o, err := callCheck.resolve(opts)
+	if err != nil {
 		return CheckReport{}, err
 	}
-	return c.service.Check(ctx)
+	return c.service.Check(ctx, o.repair)
+}
+
+// Recover is for a grid that has lost its coordinator's majority, or more than k
+// nodes of a group, for good. It tells what must be given up to serve again. Only
+// with [Force] does it give that up, and it then returns when the grid serves.
+func (c *Client) Recover(ctx context.Context, opts ...Option) (Recovery, error) {
+	o, err := callRecover.resolve(opts)
+	if err != nil {
+		return Recovery{}, err
+	}
+	return c.service.Recover(ctx, o.force)
 }
 
 // Invite returns a secret line of text with which any number of nodes can join

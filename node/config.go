@@ -73,6 +73,10 @@ type GridConfig struct {
 	// RebuildAfter is how long an absent node's buckets wait for its return, by
 	// default 10 minutes. See [RebuildAtOnce].
 	RebuildAfter time.Duration
+	// As the file grows, its parity rises above Parity to keep the chance that all
+	// data is in reach at Reliability, by default 0.999, if each node is down for
+	// the share NodeDowntime of the time, by default 0.01.
+	Reliability, NodeDowntime float64
 }
 
 // RebuildAtOnce, as [GridConfig.RebuildAfter], waits for no absent node.
@@ -169,6 +173,8 @@ func (g GridConfig) over(s grid.Settings) grid.Settings {
 	s.Parity = cmp.Or(g.Parity, s.Parity)
 	s.BucketSize = cmp.Or(g.BucketSize, s.BucketSize)
 	s.BucketsPerNode = cmp.Or(g.BucketsPerNode, s.BucketsPerNode)
+	s.Reliability = cmp.Or(g.Reliability, s.Reliability)
+	s.NodeDowntime = cmp.Or(g.NodeDowntime, s.NodeDowntime)
 	if g.Sync != "" {
 		s.SyncInterval = g.Sync == SyncInterval
 	}

@@ -16,12 +16,12 @@ type Option struct {
 }
 
 type options struct {
-	sure, force bool
-	trace       *Trace
-	cond        api.Condition
-	prefix      string
-	keysOnly    bool
-	limit       int64
+	sure, force, repair bool
+	trace               *Trace
+	cond                api.Condition
+	prefix              string
+	keysOnly            bool
+	limit               int64
 }
 
 // call names a method of Client.
@@ -37,6 +37,7 @@ const (
 	callCount    call = "Count"
 	callCheck    call = "Check"
 	callLeave    call = "Leave"
+	callRecover  call = "Recover"
 )
 
 // Sure makes Get, GetBatch, Scan and Count see every write that was acknowledged
@@ -101,11 +102,20 @@ func Limit(n int64) Option {
 	}}
 }
 
-// Force lets Leave go ahead where the grid's tolerance would drop. It never lets
-// data be lost.
+// Force lets Leave go ahead where the grid's tolerance would drop, though
+// never where data would be lost. It makes Recover act.
 func Force() Option {
-	return Option{"Force", []call{callLeave}, func(o *options) error {
+	return Option{"Force", []call{callLeave, callRecover}, func(o *options) error {
 		o.force = true
+		return nil
+	}}
+}
+
+// Repair makes Check have each faulty bucket rebuilt from its group, if the group
+// can spare it meanwhile.
+func Repair() Option {
+	return Option{"Repair", []call{callCheck}, func(o *options) error {
+		o.repair = true
 		return nil
 	}}
 }

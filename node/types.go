@@ -54,6 +54,10 @@ type (
 	Location = api.Location
 	// CheckReport is the result of verifying every checksum and all parity.
 	CheckReport = api.CheckReport
+	// Recovery tells what it takes to bring back a grid that has lost too much.
+	Recovery = api.Recovery
+	// Loss tells what becomes of the records of one bucket in a Recovery.
+	Loss = api.Loss
 
 	// Status describes a grid, as one node sees it. Its JSON is that of
 	// "lhgrid status --json".

@@ -49,6 +49,13 @@ func (n *Net) Probe(ctx context.Context, id grid.NodeID) bool {
 	return ok
 }
 
+// Knock calls a member directly, and waits a little for its answer or refusal.
+func (n *Net) Knock(ctx context.Context, id grid.NodeID) {
+	ended := make(chan struct{})
+	n.direct(n.peer(id), platform.CallLane, &wire.Ping{}, CallTimeout, func([]byte, error) { close(ended) })
+	task.Wait(ctx, ended, probeSteps*probeStep)
+}
+
 // probe returns the first member through which p answers, which may be p itself.
 func (n *Net) probe(ctx context.Context, p *peer) (grid.NodeID, bool) {
 	others := n.pickOthers(helpers, func(node *grid.Node) bool { return node.ID != p.id && node.Presence == grid.Up })

@@ -170,6 +170,7 @@ func (l *link) receive(f wire.Frame) error {
 	if f.Kind == wire.KindFailure && f.Call == 0 {
 		_, refusal := result(f)
 		if wire.CauseOf(refusal) == wire.Removed {
+			l.net.fenced.Store(true)
 			l.net.events.Removed()
 		}
 		return refusal

@@ -37,6 +37,7 @@ type Net struct {
 	events   Events
 
 	self     atomic.Uint32 // zero before Start
+	fenced   atomic.Bool   // the grid has removed this node, which must do nothing more
 	ticks    atomic.Int64
 	fetching atomic.Uint64 // the newest revision that is being fetched
 	turn     atomic.Uint32 // rotates the choice of helpers
@@ -155,6 +156,9 @@ func (n *Net) peer(id grid.NodeID) *peer {
 
 // linkTo returns the link that carries calls to a peer, dialling if there is none.
 func (n *Net) linkTo(p *peer, lane platform.Lane) (*link, error) {
+	if n.fenced.Load() {
+		return nil, errClosed()
+	}
 	if l := p.links[lane].Load(); l != nil {
 		return l, nil
 	}

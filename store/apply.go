@@ -88,10 +88,17 @@ func (b *Bucket) pinnedBytes() int {
 	return maxPinnedBytes
 }
 
-// trimTails lets go of what was kept for readers who have not come back.
-func (b *Bucket) trimTails() {
+// upkeep logs what is applied where no later batch has, so that a restart finds the
+// copy as it was, and lets go of what was kept for readers who have not come back.
+func (b *Bucket) upkeep() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	for i := range b.columns {
+		if c := &b.columns[i]; b.err == nil && c.applied > c.recorded {
+			b.logBatch(c, change.Batch{})
+			b.store.log.notify(false, func(error) {})
+		}
+	}
 	if b.pinned.IsZero() || time.Now().Before(b.pinned) {
 		return
 	}

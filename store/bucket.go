@@ -46,7 +46,7 @@ type Bucket struct {
 
 func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
 	b := &Bucket{store: s, serial: serial, seat: seat}
-	b.layout = slot.Layout{Position: seat.Position, GroupSize: s.cfg.Settings.GroupSize}
+	b.layout = slot.Layout{Position: seat.Position, GroupSize: s.settings.GroupSize}
 	b.slab = newSlab(serial, b.layout, s.pages, &s.memory)
 	for id := range grid.Position(b.layout.GroupSize) {
 		b.factors = append(b.factors, erasure.Coefficient(seat.Position, id))
@@ -260,10 +260,13 @@ func (b *Bucket) push(c *column, batch change.Batch) error {
 	if batch.Prev != c.head {
 		return fmt.Errorf("a batch of column %d follows %d, but the log ends at %d", c.id, batch.Prev, c.head)
 	}
-	c.push(batch, b.store.log.Append(&logRecord{
-		kind: appended, serial: b.serial, column: c.id, committed: c.applied, stable: c.stable, batch: batch,
-	}))
+	c.push(batch, b.logBatch(c, batch))
 	return nil
+}
+
+func (b *Bucket) logBatch(c *column, batch change.Batch) LSN {
+	c.recorded = c.applied
+	return b.store.log.Append(&logRecord{kind: appended, serial: b.serial, column: c.id, committed: c.applied, stable: c.stable, batch: batch})
 }
 
 // Durable returns the last change of a column that is on this node's disk.

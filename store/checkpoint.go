@@ -27,6 +27,7 @@ const (
 // checkpoint is what replay starts from, beside the pages.
 type checkpoint struct {
 	from    LSN
+	image   grid.Update
 	buckets []snapshot
 }
 
@@ -42,6 +43,7 @@ type snapshot struct {
 
 func (cp *checkpoint) Code(c *codec.Coder) {
 	codec.Int(c, &cp.from)
+	cp.image.Code(c)
 	codec.Values(c, &cp.buckets)
 }
 
@@ -57,7 +59,6 @@ func (s *snapshot) Code(c *codec.Coder) {
 
 // runFlusher does all writing of pages: spilling, checkpoints and deletions.
 func (s *Store) runFlusher() {
-	defer close(s.done)
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	for logged := int64(0); ; {
@@ -67,7 +68,7 @@ func (s *Store) runFlusher() {
 		case <-s.wake:
 		case <-ticker.C:
 			for _, b := range s.Buckets() {
-				b.trimTails()
+				b.upkeep()
 			}
 		}
 		s.mu.Lock()
@@ -108,7 +109,7 @@ func (s *Store) awaitCheckpoint(ctx context.Context) error {
 
 func (s *Store) checkpoint() error {
 	s.mu.Lock()
-	cp, buckets := checkpoint{from: s.log.Next()}, slices.Clone(s.buckets)
+	cp, buckets := checkpoint{from: s.log.Next(), image: *s.remembered.Since(0)}, slices.Clone(s.buckets)
 	s.mu.Unlock()
 	for _, b := range buckets {
 		cp.buckets = append(cp.buckets, b.snapshot())

@@ -25,6 +25,7 @@ type column struct {
 	// head is the last change logged here, applied the last one known to be
 	// committed, and stable the last one known to be on every witness's disk.
 	head, applied, stable slot.Stamp
+	recorded              slot.Stamp // the last value of applied that is in the log
 	tail                  []logged
 	tailBytes             int
 	table                 change.Table // as of applied

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/zeebo/xxh3"
@@ -11,6 +12,9 @@ import (
 )
 
 const fileChecksumSize = 8
+
+// ErrCorrupt reports stored bytes that are not those that were written.
+var ErrCorrupt = errors.New("stored data is damaged")
 
 // WriteFile durably replaces a file with a value and its checksum.
 func WriteFile(files platform.Files, name string, v codec.Value) error {
@@ -26,7 +30,7 @@ func ReadFile(files platform.Files, name string, v codec.Value) error {
 		return err
 	}
 	if len(data) < fileChecksumSize || binary.LittleEndian.Uint64(data) != xxh3.Hash(data[fileChecksumSize:]) {
-		return fmt.Errorf("the file %q fails its checksum", name)
+		return fmt.Errorf("%w: the file %q fails its checksum", ErrCorrupt, name)
 	}
 	if err := codec.Decode(data[fileChecksumSize:], v); err != nil {
 		return fmt.Errorf("the file %q: %w", name, err)

@@ -37,6 +37,7 @@ type Log struct {
 	wake     task.Signal
 	done     chan struct{}
 	synced   atomic.Uint64 // the first LSN that is not known to be on disk
+	steps    atomic.Uint64 // odd while a write is under way
 	appended atomic.Int64  // bytes, those replayed included
 
 	mu      sync.Mutex
@@ -75,6 +76,7 @@ func OpenLog(cfg LogConfig) (*Log, error) {
 		return nil, err
 	}
 	l.synced.Store(uint64(l.next))
+	l.pending = emptyWrite(nil)
 	go l.run()
 	return l, nil
 }
@@ -153,7 +155,7 @@ func (l *Log) run() {
 		}
 		l.mu.Lock()
 		records, next, err := l.pending.Buffer(), l.next, l.err
-		l.pending, l.waiters, waiters = codec.Writer(spare), waiters[:0], l.waiters
+		l.pending, l.waiters, waiters = emptyWrite(spare), waiters[:0], l.waiters
 		sync, l.urgent = sync || l.urgent, false
 		l.mu.Unlock()
 
@@ -179,11 +181,16 @@ func (l *Log) run() {
 	}
 }
 
+// emptyWrite starts a write in a buffer, with room for a mark.
+func emptyWrite(buf []byte) codec.Coder { return codec.Writer(append(buf, make([]byte, markSize)...)) }
+
 // write stores the records that end before next.
 func (l *Log) write(records []byte, next LSN, sync bool) error {
+	l.steps.Add(1)
+	defer l.steps.Add(1)
 	full, err := l.segments.write(records)
 	if err == nil && (full || sync) && !l.isSynced(next-1) {
-		if err = l.segments.file.Sync(); err == nil {
+		if err = l.segments.sync(); err == nil {
 			l.synced.Store(uint64(next))
 		}
 	}

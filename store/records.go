@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/lhgrid/lhgrid/internal/change"
-	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -102,16 +101,6 @@ func (b *Bucket) At(r slot.Rank) (Entry, error) {
 	defer b.mu.Unlock()
 	e, err := b.entry(r)
 	return e.copyTo(nil), err
-}
-
-// Header returns the bucket's header, and the record that holds it.
-func (b *Bucket) Header() (slot.Header, Entry, error) {
-	var h slot.Header
-	e, err := b.At(slot.HeaderRank)
-	if err == nil && e.Record != nil {
-		err = codec.Decode(e.Record.Value(), &h)
-	}
-	return h, e, err
 }
 
 // Walk visits the records of a range in order of hash, until visit has had

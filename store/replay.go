@@ -22,9 +22,10 @@ const (
 	joined
 	filled
 	appended
+	mapped
 )
 
-// logRecord is one event in the life of a copy.
+// logRecord is one event in the life of a copy, or news of the map.
 type logRecord struct {
 	kind   recordKind
 	serial serial
@@ -37,6 +38,8 @@ type logRecord struct {
 	column            grid.Position
 	committed, stable slot.Stamp
 	batch             change.Batch
+
+	update *grid.Update
 }
 
 func (r *logRecord) Code(c *codec.Coder) {
@@ -56,8 +59,13 @@ func (r *logRecord) Code(c *codec.Coder) {
 		codec.Int(c, &r.committed)
 		codec.Int(c, &r.stable)
 		r.batch.Code(c)
+	case mapped:
+		if c.Reading() {
+			r.update = &grid.Update{}
+		}
+		r.update.Code(c)
 	}
-	c.Require(r.kind <= appended)
+	c.Require(r.kind <= mapped)
 }
 
 // replayer rebuilds a store from its checkpoint and log.
@@ -72,6 +80,7 @@ func (s *Store) recover() error {
 	if err := ReadFile(s.cfg.Files, checkpointFile, &cp); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	s.cfg.View.Install(&cp.image)
 	r := replayer{store: s, next: map[serial]LSN{}}
 	for _, snap := range cp.buckets {
 		r.restore(snap)
@@ -80,7 +89,7 @@ func (s *Store) recover() error {
 		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,
 		From: cp.from, Replay: r.replay, Gap: r.gap,
 	})
-	s.log = log
+	s.log, s.remembered = log, s.cfg.View.Map()
 	return err
 }
 
@@ -89,10 +98,10 @@ func (r *replayer) restore(snap snapshot) {
 	r.store.buckets, r.next[snap.serial] = append(r.store.buckets, b), snap.next
 	b.join(snap.since, snap.tails, snap.full)
 	b.promised = snap.promised
-	if snap.damaged {
-		_ = b.fail(errors.New("it was damaged before the restart"))
-	} else if err := b.slab.load(b.found); err != nil {
+	if err := b.slab.load(b.found); err != nil {
 		_ = b.fail(err)
+	} else if snap.damaged {
+		_ = b.fail(errors.New("it was damaged before the restart"))
 	}
 }
 
@@ -112,6 +121,8 @@ func (r *replayer) replay(lsn LSN, data []byte) error {
 	s := r.store
 	at := slices.IndexFunc(s.buckets, func(b *Bucket) bool { return b.serial == rec.serial })
 	switch {
+	case rec.kind == mapped:
+		s.cfg.View.Install(rec.update)
 	case rec.kind == created:
 		r.restore(snapshot{serial: serial(lsn), seat: rec.seat})
 	case rec.kind == dropped:
@@ -119,7 +130,7 @@ func (r *replayer) replay(lsn LSN, data []byte) error {
 			s.buckets[at].discard(errClosed)
 		}
 		s.forget(rec.serial)
-	case at >= 0 && lsn >= r.next[rec.serial] && s.buckets[at].err == nil:
+	case at >= 0 && lsn >= r.next[rec.serial]:
 		s.buckets[at].redo(lsn, &rec)
 	}
 	if s.memory.swamped() {
@@ -128,7 +139,8 @@ func (r *replayer) replay(lsn LSN, data []byte) error {
 	return nil
 }
 
-// redo repeats a logged event. A failure damages the copy, not the store.
+// redo repeats a logged event. A failure damages the copy, not the store. A damaged
+// copy still takes what it can, in case it has to be salvaged.
 func (b *Bucket) redo(lsn LSN, rec *logRecord) {
 	switch rec.kind {
 	case sealed:
@@ -138,12 +150,15 @@ func (b *Bucket) redo(lsn LSN, rec *logRecord) {
 	case filled:
 		b.full = true
 	case appended:
-		c, err := b.column(rec.column)
-		if err != nil || rec.batch.Prev != c.head {
+		at := slices.IndexFunc(b.columns, func(c column) bool { return c.id == rec.column })
+		if at < 0 || !rec.batch.Empty() && rec.batch.Prev != b.columns[at].head {
 			_ = b.fail(fmt.Errorf("log record %d does not follow the one before", lsn))
 			return
 		}
-		c.push(rec.batch, lsn)
+		c := &b.columns[at]
+		if !rec.batch.Empty() {
+			c.push(rec.batch, lsn)
+		}
 		_ = b.commit(c, rec.committed, rec.stable)
 	}
 }

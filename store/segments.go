@@ -1,7 +1,9 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"slices"
@@ -19,8 +21,11 @@ type segments struct {
 	prefix string
 	limit  int
 
-	file platform.File
-	size int
+	file  platform.File
+	first LSN
+	size  int
+	// marked is set when the last segment has no sync since its last mark.
+	marked bool
 
 	mu     sync.Mutex
 	firsts []LSN
@@ -56,7 +61,7 @@ func (s *segments) start(first LSN) error {
 	if err != nil {
 		return err
 	}
-	s.file, s.size = file, 0
+	s.file, s.first, s.size, s.marked = file, first, 0, true
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !slices.Contains(s.firsts, first) {
@@ -65,13 +70,51 @@ func (s *segments) start(first LSN) error {
 	return nil
 }
 
-// write appends to the last segment, and reports whether that is now full.
+// write appends records, which come after markSize bytes of room, to the last
+// segment, and reports whether that is now full.
 func (s *segments) write(records []byte) (full bool, err error) {
-	if len(records) > 0 {
-		_, err = s.file.Write(records)
+	if len(records) == markSize {
+		return false, nil
 	}
-	s.size += len(records)
+	if s.marked {
+		records = records[markSize:]
+	} else {
+		copy(records, mark(s.first, s.size))
+	}
+	_, err = s.file.Write(records)
+	s.size, s.marked = s.size+len(records), true
 	return s.size >= s.limit, err
+}
+
+func (s *segments) sync() error {
+	s.marked = false
+	return s.file.Sync()
+}
+
+// A mark starts each write that follows a sync, and so proves that all before it
+// was on disk. That tells damage from a torn end. It names its own place, so no
+// value in a record can pass for one by chance.
+const (
+	markPrefix = "\xff\xff\xff\xffsync"
+	markSize   = len(markPrefix) + 16
+)
+
+func mark(first LSN, offset int) []byte {
+	return binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64([]byte(markPrefix), uint64(first)), uint64(offset))
+}
+
+// markedAfter reports whether a segment has a mark behind an offset.
+func markedAfter(first LSN, data []byte, offset int) bool {
+	for offset++; offset < len(data); offset++ {
+		skip := bytes.Index(data[offset:], []byte(markPrefix))
+		if skip < 0 {
+			break
+		}
+		if offset += skip; bytes.HasPrefix(data[offset:], mark(first, offset)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *segments) trim(before LSN) error {
@@ -94,7 +137,8 @@ func (s *segments) trim(before LSN) error {
 // replay hands the records to cfg.Replay, and sets l.next.
 func (l *Log) replay(cfg LogConfig) error {
 	l.next = max(cfg.From, 1)
-	if err := l.settleLastSegment(); err != nil {
+	beyondDamage, err := l.settleLastSegment()
+	if err != nil {
 		return err
 	}
 	for _, first := range l.segments.firsts {
@@ -122,31 +166,45 @@ func (l *Log) replay(cfg LogConfig) error {
 			}
 		}
 	}
-	return nil
+	if beyondDamage <= l.next {
+		return nil
+	}
+	// Going on from beyond the damage leaves a gap that later starts see too.
+	l.next = beyondDamage
+	return cfg.Gap(errors.New("a record in the log fails its checksum"))
 }
 
 // settleLastSegment writes the last segment anew, without any torn end. After a
 // kill its records may be readable and yet not on disk, and nothing may be built
-// on them until they are.
-func (l *Log) settleLastSegment() error {
+// on them until they are. If the segment is damaged instead, it returns an LSN
+// beyond all that the segment can have held.
+func (l *Log) settleLastSegment() (LSN, error) {
 	s := l.segments
 	if len(s.firsts) == 0 {
-		return nil
+		return 0, nil
 	}
-	name := s.name(s.firsts[len(s.firsts)-1])
-	data, err := s.files.Read(name)
+	first := s.firsts[len(s.firsts)-1]
+	data, err := s.files.Read(s.name(first))
 	if err != nil {
-		return err
+		return 0, err
 	}
 	record, rest := l.cutRecord(data)
 	for record != nil {
 		record, rest = l.cutRecord(rest)
 	}
-	return s.files.Replace(name, data[:len(data)-len(rest)])
+	if whole := len(data) - len(rest); !markedAfter(first, data, whole) {
+		return 0, s.files.Replace(s.name(first), data[:whole])
+	}
+	return first + LSN(len(data)), nil
 }
 
 // cutRecord splits off the first record, or returns nil if none is whole.
 func (l *Log) cutRecord(data []byte) (record, rest []byte) {
+	if len(data) >= markSize && bytes.HasPrefix(data, []byte(markPrefix)) {
+		if record, rest = l.cutRecord(data[markSize:]); record != nil {
+			return record, rest
+		}
+	}
 	if len(data) < recordHeadSize {
 		return nil, data
 	}

@@ -129,10 +129,7 @@ func (s *slab) edit(r slot.Rank, change func(cell []byte) bool) error {
 	if p.cells == nil {
 		s.keep(p, cells)
 	}
-	if !p.dirty {
-		p.dirty = true
-		s.memory.dirty.Add(int64(len(cells)))
-	}
+	s.markDirty(c, p)
 	used := p.used
 	if isEmpty := s.layout.Empty(cell); isEmpty && !wasEmpty {
 		used--
@@ -141,6 +138,13 @@ func (s *slab) edit(r slot.Rank, change func(cell []byte) bool) error {
 	}
 	s.setUsed(c, p, used)
 	return nil
+}
+
+func (s *slab) markDirty(c *class, p *page) {
+	if !p.dirty {
+		p.dirty = true
+		s.memory.dirty.Add(int64(c.pageSize()))
+	}
 }
 
 func (s *slab) setUsed(c *class, p *page, used int32) {
@@ -154,16 +158,17 @@ func (s *slab) setUsed(c *class, p *page, used int32) {
 }
 
 // each visits the cells that are not empty, from a rank on, until visit says
-// stop. It returns the first rank that it did not get to.
+// stop. It returns the first rank that it did not get to, which after an error is
+// the one behind the page that it could not read.
 func (s *slab) each(from slot.Rank, visit func(slot.Rank, []byte) bool) (slot.Rank, error) {
 	for id := from.Class(); id < slot.Classes; id, from = id+1, (id + 1).Rank(0) {
 		c := &s.classes[id]
 		for i := from.Index(); i < len(c.pages)*c.perPage; {
 			cells, err := s.pageOf(c, id.Rank(i))
-			if err != nil {
-				return 0, err
-			}
 			end := (i/c.perPage + 1) * c.perPage
+			if err != nil {
+				return id.Rank(min(end, slot.IndexLimit)), err
+			}
 			for ; cells != nil && i < end; i++ {
 				if cell := c.cell(cells, id.Rank(i)); !s.layout.Empty(cell) && !visit(id.Rank(i), cell) {
 					return id.Rank(i), nil

@@ -19,11 +19,12 @@ import (
 
 // Config describes a store.
 type Config struct {
-	Files    platform.Files
-	Pages    platform.Pages
-	Memory   int64
-	Settings grid.Settings
-	Logger   *slog.Logger
+	Files  platform.Files
+	Pages  platform.Pages
+	Memory int64
+	// View holds a map of the grid. Open brings it up to the last one remembered.
+	View   *grid.View
+	Logger *slog.Logger
 	// Failed is called, perhaps often, when the disk fails. The store then
 	// acknowledges nothing more.
 	Failed func(error)
@@ -36,17 +37,19 @@ type Config struct {
 // each by itself. After a crash some are ahead of the checkpoint. Replay is
 // still right, because a delta applies only to the stamp that it replaces.
 type Store struct {
-	cfg    Config
-	pages  platform.Pages
-	memory memory
-	log    *Log
+	cfg      Config
+	settings grid.Settings
+	pages    platform.Pages
+	memory   memory
+	log      *Log
 
-	damage task.Signal
-	wake   task.Signal
-	quit   chan struct{}
-	done   chan struct{}
+	damage  task.Signal
+	wake    task.Signal
+	quit    chan struct{}
+	running sync.WaitGroup
 
 	mu          sync.Mutex
+	remembered  *grid.Map
 	buckets     []*Bucket
 	dropped     []serial       // whose pages are still on disk
 	held        []func()       // writers that wait for memory
@@ -62,21 +65,25 @@ func (s serial) prefix() []byte { return binary.BigEndian.AppendUint64(make([]by
 // Open loads the checkpoint and replays the log.
 func Open(cfg Config) (*Store, error) {
 	s := &Store{
-		cfg: cfg, pages: cfg.Pages, damage: task.NewSignal(),
-		wake: task.NewSignal(), quit: make(chan struct{}), done: make(chan struct{}),
+		cfg: cfg, settings: cfg.View.Map().Settings, pages: cfg.Pages, damage: task.NewSignal(),
+		wake: task.NewSignal(), quit: make(chan struct{}),
 	}
 	s.memory.limit, s.memory.pressure = cfg.Memory, s.wake
 	if err := s.recover(); err != nil {
 		return nil, err
 	}
-	go s.runFlusher()
+	s.running.Go(s.runFlusher)
+	s.running.Go(s.runWatchdog)
 	return s, nil
 }
 
 // Close syncs the log. It leaves Files and Pages open.
 func (s *Store) Close() error {
 	close(s.quit)
-	<-s.done
+	s.running.Wait()
+	for _, b := range s.Buckets() {
+		b.upkeep()
+	}
 	return s.log.Close()
 }
 
@@ -86,6 +93,18 @@ func (s *Store) closing() bool {
 		return true
 	default:
 		return false
+	}
+}
+
+// Remember logs a map ahead of all that is done under it. A restart finds the
+// other nodes by it, and a recovery the holders of the buckets.
+func (s *Store) Remember(m *grid.Map) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if m.Rev > s.remembered.Rev {
+		s.log.Append(&logRecord{kind: mapped, update: m.Since(s.remembered.Rev)})
+		s.log.notify(false, func(error) {})
+		s.remembered = m
 	}
 }
 
@@ -140,7 +159,7 @@ func (s *Store) Damaged() <-chan struct{} { return s.damage }
 // safe as the grid's settings ask, or with sync on disk. While memory is short
 // it calls late, which is what slows writers down. done must not block.
 func (s *Store) WhenLogged(sync bool, done func(error)) {
-	sync = sync || !s.cfg.Settings.SyncInterval
+	sync = sync || !s.settings.SyncInterval
 	logged := func(err error) {
 		if err != nil && !errors.Is(err, errClosed) {
 			s.cfg.Failed(err)

@@ -86,8 +86,8 @@ func (b *Bucket) source(e grid.Epoch, id grid.Position) (*column, error) {
 }
 
 // List returns the ranks that a column filled at a point, with their stamps,
-// from a rank up to next.
-func (b *Bucket) List(e grid.Epoch, id grid.Position, point slot.Stamp, from slot.Rank) (list []slot.Stamped, next slot.Rank, err error) {
+// from a rank up to next, which is at most end.
+func (b *Bucket) List(e grid.Epoch, id grid.Position, point slot.Stamp, from, end slot.Rank) (list []slot.Stamped, next slot.Rank, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	c, err := b.source(e, id)
@@ -101,7 +101,7 @@ func (b *Bucket) List(e grid.Epoch, id grid.Position, point slot.Stamp, from slo
 	if err != nil {
 		return nil, 0, err
 	}
-	if list, next, err = b.stamps(id, from, slot.EndRank); err != nil || len(later) == 0 {
+	if list, next, err = b.stamps(id, from, end); err != nil || len(later) == 0 {
 		return list, next, err
 	}
 	stamps := make(map[slot.Rank]slot.Stamp, len(list))

@@ -42,12 +42,21 @@ func simulate(t *testing.T, seed uint64) {
 		Sync:         pick(random, node.SyncAlways, node.SyncAlways, node.SyncInterval),
 		RebuildAfter: pick(random, node.RebuildAtOnce, 3*time.Second, time.Hour),
 	}
+	breathes := random.IntN(2) == 0
+	if breathes {
+		settings.BucketSize = 24 << 10
+	}
+	// At a tenth of the time down, k rises with every few buckets.
+	settings.NodeDowntime, settings.Reliability = pick(random, 0, 0.1), 0.9
 	each, nodes := node.Config{Memory: pick[int64](random, 0, 0, 128<<10)}, pick(random, 3, 5, 6, 7, 8, 8, 9)
 	g := startSimulated(t, seed, settings, nodes, each)
 	g.Net.SetGossip(random.IntN(2) == 0)
 	g.Net.SetLoss(pick(random, 0, 0, 0.002))
 	load, err := chaos.StartLoad(t.Context(), g, seed, 8, 30*time.Millisecond)
 	must(t, err)
+	if breathes {
+		load.Breathe(64, 3<<10, 2*time.Second)
+	}
 	schedule := &chaos.Schedule{Grid: g.Simulated, Seed: seed, Node: each, PowerCuts: settings.Sync == node.SyncAlways}
 	endure(t, g, load, schedule, simulatedTime)
 }

@@ -9,6 +9,7 @@ package codec
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 )
 
 // ErrMalformed reports input that no encoder wrote.
@@ -103,6 +104,14 @@ func Fixed[T ~uint64](c *Coder, v *T) {
 		return
 	}
 	*v, c.buf = T(binary.LittleEndian.Uint64(c.buf)), c.buf[8:]
+}
+
+// Float codes a floating-point number exactly.
+func Float(c *Coder, v *float64) {
+	bits := math.Float64bits(*v)
+	if Fixed(c, &bits); c.reading {
+		*v = math.Float64frombits(bits)
+	}
 }
 
 // Flags codes up to 63 booleans as one integer.

@@ -21,12 +21,14 @@ func (h *Head) Code(c *codec.Coder) {
 	codec.Fixed(c, &h.Seed)
 	h.Settings.Code(c)
 	codec.Int(c, &h.File)
-	codec.Int(c, &h.Split)
+	codec.Int(c, &h.Phase)
+	codec.Int(c, &h.Operation)
+	codec.Int(c, &h.DataBytes)
 	codec.Int(c, &h.Leader)
 	codec.List(c, &h.Voters, codec.Int)
 	codec.List(c, &h.Learners, codec.Int)
 	codec.Values(c, &h.Invites)
-	c.Require(h.File > 0 && h.Split <= Announcing)
+	c.Require(h.File > 0 && h.Phase <= Clearing)
 }
 
 // Code implements codec.Value.
@@ -37,6 +39,8 @@ func (s *Settings) Code(c *codec.Coder) {
 	codec.Int(c, &s.BucketsPerNode)
 	codec.Int(c, &s.RebuildAfter)
 	codec.Flags(c, &s.SyncInterval)
+	codec.Float(c, &s.Reliability)
+	codec.Float(c, &s.NodeDowntime)
 	c.Require(s.Validate() == nil)
 }
 
@@ -58,7 +62,9 @@ func (n *Node) Code(c *codec.Coder) {
 	codec.List(c, &n.Addrs, codec.String)
 	codec.Int(c, &n.Incarnation)
 	codec.Int(c, &n.Presence)
-	codec.Flags(c, &n.NoStore, &n.Leaving)
+	codec.Int(c, &n.Since)
+	codec.Int(c, &n.Disk)
+	codec.Flags(c, &n.NoStore, &n.Leaving, &n.Unsteady, &n.Full, &n.Mute)
 	c.Require(n.Presence <= Evicted)
 }
 
@@ -67,11 +73,13 @@ func (g *Group) Code(c *codec.Coder) {
 	codec.Int(c, &g.ID)
 	codec.Int(c, &g.Rev)
 	codec.Int(c, &g.Columns)
+	codec.Int(c, &g.Parity)
+	codec.Flags(c, &g.GivenUp, &g.Salvaging)
 	codec.Int(c, &g.Epoch)
 	codec.Int(c, &g.Attempt)
 	codec.Values(c, &g.Members)
 	codec.Values(c, &g.Former)
-	c.Require(g.Columns <= MaxGroupSize)
+	c.Require(g.Columns <= MaxGroupSize && g.Parity <= MaxParity)
 }
 
 // Code implements codec.Value.

@@ -3,6 +3,8 @@ package grid
 import (
 	"fmt"
 	"slices"
+
+	"github.com/lhgrid/lhgrid/internal/lh"
 )
 
 // GroupID numbers the groups. Group g has data buckets g*m to g*m+m-1.
@@ -64,6 +66,12 @@ type Group struct {
 	ID      GroupID
 	Rev     Revision // of its last change
 	Columns int
+	// Parity is the group's own k, which follows the file's.
+	Parity int
+	// GivenUp is set when an operator has given up the members that an unavailable
+	// group lacks. In a Salvaging epoch, its lost columns then fill with whatever
+	// can be decoded.
+	GivenUp, Salvaging bool
 	// Epoch is the last epoch opened, and Attempt the last one begun. While they
 	// differ, members may be sealed.
 	Epoch   Epoch
@@ -154,15 +162,28 @@ func (m *Map) Present(g *Group) []Member {
 
 // Available reports whether enough of a group is up to decode all of it. Only
 // such a group takes writes.
-func (m *Map) Available(g *Group) bool { return Spare(m.Present(g), g.Columns) >= 0 }
+func (m *Map) Available(g *Group) bool { return !g.Salvaging && Spare(m.Present(g), g.Columns) >= 0 }
 
 // Tolerance returns the tolerance of the worst group.
 func (m *Map) Tolerance() int {
 	worst := MaxParity
 	for _, g := range m.Groups {
+		if g.Salvaging {
+			return -1
+		}
 		if g.Columns > 0 {
 			worst = min(worst, Tolerance(m.Present(g), g.Columns))
 		}
 	}
 	return worst
+}
+
+// FullWitnesses returns the nodes that have no room for more records of a bucket.
+func (m *Map) FullWitnesses(b lh.BucketID) (full []NodeID) {
+	for _, member := range m.GroupOf(b).Witnesses(m.SeatOf(b).Position) {
+		if m.Node(member.Node).Full {
+			full = append(full, member.Node)
+		}
+	}
+	return full
 }

@@ -13,14 +13,35 @@ import (
 // Revision numbers the maps that the coordinator has committed, from one.
 type Revision uint64
 
+// Era counts how often the coordinator was lost for good, and made anew. It is
+// the top of a Revision, so no map of an earlier era can ever seem newer.
+type Era uint32
+
+const eraShift = 44
+
+// Era returns the era that a revision belongs to.
+func (r Revision) Era() Era { return Era(r >> eraShift) }
+
+// First returns the era's first revision.
+func (e Era) First() Revision { return Revision(e)<<eraShift + 1 }
+
 // ID tells grids apart.
 type ID uint64
 
 // NodeID numbers the nodes in order of joining, from one. It is never reused.
 type NodeID uint32
 
-// Incarnation counts a node's starts.
-type Incarnation uint32
+// Incarnation names one run of a node: the count of its starts, and then a random
+// number, by which a run from a restored folder differs from the one it repeats.
+type Incarnation uint64
+
+// Starts returns the count of starts.
+func (i Incarnation) Starts() uint32 { return uint32(i >> 32) }
+
+// Next returns the incarnation that follows.
+func (i Incarnation) Next(random uint32) Incarnation {
+	return Incarnation(i.Starts()+1)<<32 | Incarnation(random)
+}
 
 // Presence is what the coordinator knows of a node.
 type Presence uint8
@@ -43,8 +64,18 @@ type Node struct {
 	Addrs       []string
 	Incarnation Incarnation
 	Presence    Presence
-	NoStore     bool
-	Leaving     bool
+	// Since is when the presence last changed, in Unix seconds. It only guides placement.
+	Since int64
+	// Disk, unless zero, is the most that the node wants to store, and Full is set
+	// while it stores that much.
+	Disk int64
+	Full bool
+	// Unsteady is set on a node that has lately been off for long.
+	Unsteady bool
+	// Mute is set on a node that has lost its Raft state, and so must not vote.
+	Mute    bool
+	NoStore bool
+	Leaving bool
 }
 
 // Gone reports whether the node is out for good.
@@ -53,14 +84,19 @@ func (n *Node) Gone() bool { return n.Presence >= Left }
 // Stores reports whether the node may be given buckets and votes, when it is up.
 func (n *Node) Stores() bool { return !n.Gone() && !n.NoStore && !n.Leaving }
 
-// SplitPhase tells how far the one split under way has come.
-type SplitPhase uint8
+// Phase tells how far the one split or merge under way has come.
+type Phase uint8
 
-// The phases of a split.
+// The phases.
 const (
-	NoSplit    SplitPhase = iota
-	Copying               // File.Next() is being filled from its parent
-	Announcing            // File includes the new bucket, and the push is due
+	Steady Phase = iota
+
+	Splitting  // File.Next() is being filled from its parent
+	Announcing // File includes the new bucket, and the push is due
+
+	Merging  // the last bucket is giving everything to its parent
+	Widening // it has closed, and the parent is to lower its level
+	Clearing // File excludes it, the push is due, and its column is being zeroed
 )
 
 // Invite is what the coordinator keeps of an invite.
@@ -76,11 +112,15 @@ type Head struct {
 	Seed     lh.Seed
 	Settings Settings
 	File     lh.File
-	Split    SplitPhase
-	Leader   NodeID
-	Voters   []NodeID
-	Learners []NodeID
-	Invites  []Invite
+	Phase    Phase
+	// Operation names the split or merge: the revision at which it began.
+	Operation Revision
+	// DataBytes is roughly what all data buckets store.
+	DataBytes int64
+	Leader    NodeID
+	Voters    []NodeID
+	Learners  []NodeID
+	Invites   []Invite
 }
 
 // Map is one revision of the grid. It is immutable: see Draft.

@@ -37,6 +37,9 @@ func (m *Map) Apply(u *Update) *Map {
 		return m
 	}
 	next := &Map{Head: u.Head, Nodes: slices.Clone(m.Nodes), Groups: slices.Clone(m.Groups)}
+	if u.Head.Rev.Era() != m.Rev.Era() {
+		next.Nodes, next.Groups = nil, nil // every entry is newer than the last era
+	}
 	for _, n := range u.Nodes {
 		if !place(&next.Nodes, int(n.ID)-1, &n) {
 			return m
@@ -79,6 +82,19 @@ func (m *Map) Draft() *Draft {
 	next := &Map{Head: m.Head, Nodes: slices.Clone(m.Nodes), Groups: slices.Clone(m.Groups)}
 	next.Rev++
 	return &Draft{Map: next}
+}
+
+// NextEra starts the first revision of the era after m's.
+func (m *Map) NextEra() *Draft {
+	d := m.Draft()
+	d.EditHead().Rev = (m.Rev.Era() + 1).First()
+	for _, n := range d.Nodes {
+		d.EditNode(n.ID)
+	}
+	for _, g := range d.Groups {
+		d.EditGroup(g.ID)
+	}
+	return d
 }
 
 // Changed reports whether anything was edited.

@@ -34,6 +34,9 @@ type Range struct{ First, Last Hash }
 // Everything is the range of all hashes.
 func Everything() Range { return Range{Last: math.MaxUint64} }
 
+// Nothing is a range without hashes.
+func Nothing() Range { return Range{First: 1} }
+
 // Contains reports whether h lies in r.
 func (r Range) Contains(h Hash) bool { return r.First <= h && h <= r.Last }
 
@@ -61,6 +64,9 @@ func (f File) SplitPointer() BucketID { return f.Next().Parent() }
 
 // Next returns the bucket that the next split creates.
 func (f File) Next() BucketID { return BucketID(f) }
+
+// Last returns the bucket that the next merge removes.
+func (f File) Last() BucketID { return BucketID(f - 1) }
 
 // Has reports whether b exists.
 func (f File) Has(b BucketID) bool { return b < f.Next() }

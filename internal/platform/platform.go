@@ -101,7 +101,8 @@ type Pages interface {
 	// before that leaves each page, by itself, either old or new.
 	Write(pages []Page) error
 	// Scan visits the pages whose keys start with prefix, in key order. The
-	// slices are valid during the visit only.
+	// slices are valid during the visit only. It passes over a damaged page, and
+	// then returns an error at the end.
 	Scan(prefix []byte, visit func(key, value []byte) error) error
 	Close() error
 }

@@ -3,6 +3,8 @@ package slot
 import (
 	"encoding/binary"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 )
@@ -91,4 +93,13 @@ func (l Layout) Split(data []byte, ranks []Rank) [][]byte {
 		cells[i], data = data[:size:size], data[size:]
 	}
 	return cells
+}
+
+// Digest returns a hash of a listing.
+func Digest(list []Stamped) uint64 {
+	data := make([]byte, 0, 12*len(list))
+	for _, s := range list {
+		data = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint32(data, uint32(s.Rank)), uint64(s.Stamp))
+	}
+	return xxh3.Hash(data)
 }

@@ -74,6 +74,9 @@ func (b *Backoff) Next() time.Duration {
 	return b.last
 }
 
+// Peaked reports whether the pauses have reached Max.
+func (b *Backoff) Peaked() bool { return b.last == b.Max }
+
 // Each runs do for all items at once, and returns their errors.
 func Each[T any](items []T, do func(i int, item T) error) error {
 	errs := make([]error, len(items))

@@ -16,10 +16,11 @@ const (
 
 // Hello tells the coordinator that a node runs, and how to reach it.
 type Hello struct {
-	Name        string
-	Addrs       []string
-	Incarnation grid.Incarnation
-	NoStore     bool
+	Name          string
+	Addrs         []string
+	Incarnation   grid.Incarnation
+	Disk          int64
+	NoStore, Mute bool
 }
 
 func (m *Hello) Code(c *codec.Coder) {
@@ -29,7 +30,8 @@ func (m *Hello) Code(c *codec.Coder) {
 		c.Require(len(*addr) <= MaxAddrBytes)
 	})
 	codec.Int(c, &m.Incarnation)
-	codec.Flags(c, &m.NoStore)
+	codec.Int(c, &m.Disk)
+	codec.Flags(c, &m.NoStore, &m.Mute)
 	c.Require(m.Name != "" && len(m.Name) <= MaxNameBytes && len(m.Addrs) <= MaxAddrs)
 }
 
@@ -51,11 +53,14 @@ func (m *Join) Code(c *codec.Coder) {
 type Admit struct {
 	Peer platform.PeerID
 	Join Join
+	// Passed is set once the member has passed it on, which happens only once.
+	Passed bool
 }
 
 func (m *Admit) Code(c *codec.Coder) {
 	codec.String(c, &m.Peer)
 	m.Join.Code(c)
+	codec.Flags(c, &m.Passed)
 }
 
 // Absence announces that an incarnation of the caller is about to stop.
@@ -101,6 +106,19 @@ type Filled struct{ Address }
 // Renew asks for an epoch after Epoch, in which the caller's copy cannot go on.
 type Renew struct{ Address }
 
+// GiveUp evicts absent nodes although groups cannot be decoded without them, and
+// has those groups salvaged.
+type GiveUp struct {
+	Nodes  []grid.NodeID
+	Groups []grid.GroupID
+}
+
+func (m *GiveUp) Code(c *codec.Coder) {
+	codec.List(c, &m.Nodes, codec.Int)
+	codec.List(c, &m.Groups, codec.Int)
+}
+
+func (*GiveUp) Kind() Kind   { return KindGiveUp }
 func (*Hello) Kind() Kind    { return KindHello }
 func (*Join) Kind() Kind     { return KindJoin }
 func (*Admit) Kind() Kind    { return KindAdmit }

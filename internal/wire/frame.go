@@ -29,7 +29,7 @@ const (
 	KindFetchTail
 	KindList
 	KindRead
-	KindSplit
+	KindGive
 	KindAdopt
 	KindAnnounce
 	KindReport
@@ -46,6 +46,11 @@ const (
 	KindFilled
 	KindRenew
 	KindRecover
+	KindFinish
+	KindCondemn
+	KindDump
+	KindInventory
+	KindGiveUp
 	Kinds
 )
 

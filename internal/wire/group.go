@@ -4,7 +4,6 @@ import (
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 )
 
@@ -75,13 +74,15 @@ type Cut struct {
 	// Joins is set for a copy that was no member of the last epoch, and Empty
 	// if its position has never held anything, so that it is born full.
 	Joins, Empty bool
+	// Salvages is set if the copy must keep what it has, even if it is damaged.
+	Salvages bool
 }
 
 func (m *Cut) Code(c *codec.Coder) {
 	m.Address.Code(c)
 	m.Heads.Code(c)
 	codec.Values(c, &m.Donors)
-	codec.Flags(c, &m.Joins, &m.Empty)
+	codec.Flags(c, &m.Joins, &m.Empty, &m.Salvages)
 	c.Require(len(m.Donors) == len(m.Heads))
 }
 
@@ -97,46 +98,6 @@ func (m *FetchTail) Code(c *codec.Coder) {
 	m.Address.Code(c)
 	m.Column.Code(c)
 	codec.Int(c, &m.After)
-}
-
-// List asks a full member which ranks a column fills: those from a rank on or,
-// with Lookup, those whose keys have one of some hashes.
-type List struct {
-	Address
-	Column grid.Position
-	AsOf   slot.Stamp
-	From   slot.Rank
-	Lookup bool
-	Hashes []lh.Hash
-}
-
-func (m *List) Code(c *codec.Coder) {
-	m.Address.Code(c)
-	m.Column.Code(c)
-	codec.Int(c, &m.AsOf)
-	m.From.Code(c)
-	codec.Flags(c, &m.Lookup)
-	codec.List(c, &m.Hashes, codec.Fixed)
-}
-
-// Listing answers a List.
-type Listing struct {
-	Ranks []slot.Stamped
-	// Next is the first rank that the listing does not cover.
-	Next slot.Rank
-	// HighWater, after a lookup, gives for each class an index from which all
-	// ranks are empty.
-	HighWater []int
-}
-
-func (m *Listing) Code(c *codec.Coder) {
-	codec.List(c, &m.Ranks, func(c *codec.Coder, s *slot.Stamped) {
-		s.Rank.Code(c)
-		codec.Int(c, &s.Stamp)
-	})
-	codec.Int(c, &m.Next)
-	codec.List(c, &m.HighWater, codec.Int)
-	c.Require(m.Next <= slot.EndRank && len(m.HighWater) <= slot.Classes)
 }
 
 // Read asks a full member for its cells at some ranks, as they were at a point
@@ -165,9 +126,55 @@ func (m *Cells) Code(c *codec.Coder) {
 	codec.Bytes(c, &m.Bytes)
 }
 
+// Condemn tells a member that its copy does not match its group.
+type Condemn struct{ Address }
+
+// Dump asks for whatever cells a copy has from a rank on, in any state. It is
+// answered with Dumped.
+type Dump struct {
+	Seat grid.Seat
+	// Committed is for the copy to apply first, as far as it has logged it.
+	Committed slot.Vector
+	From      slot.Rank
+}
+
+func (m *Dump) Code(c *codec.Coder) {
+	m.Seat.Code(c)
+	m.Committed.Code(c)
+	codec.Int(c, &m.From)
+	c.Require(m.From <= slot.EndRank)
+}
+
+// Dumped holds the cells before Next, end to end, and the copy's standing.
+type Dumped struct {
+	Ranks   []slot.Rank
+	Bytes   []byte
+	Next    slot.Rank
+	Applied slot.Vector
+	Full    bool
+}
+
+func (m *Dumped) Code(c *codec.Coder) {
+	codec.Values(c, &m.Ranks)
+	codec.Bytes(c, &m.Bytes)
+	codec.Int(c, &m.Next)
+	m.Applied.Code(c)
+	codec.Flags(c, &m.Full)
+}
+
+// Inventory asks a node for its Promises.
+type Inventory struct{ None }
+
+// Promises lists a node's copies, each with the epoch that it is promised to.
+type Promises struct{ Copies []Address }
+
+func (m *Promises) Code(c *codec.Coder) { codec.Values(c, &m.Copies) }
+
+func (*Condemn) Kind() Kind   { return KindCondemn }
+func (*Dump) Kind() Kind      { return KindDump }
+func (*Inventory) Kind() Kind { return KindInventory }
 func (*Append) Kind() Kind    { return KindAppend }
 func (*Seal) Kind() Kind      { return KindSeal }
 func (*Cut) Kind() Kind       { return KindCut }
 func (*FetchTail) Kind() Kind { return KindFetchTail }
-func (*List) Kind() Kind      { return KindList }
 func (*Read) Kind() Kind      { return KindRead }

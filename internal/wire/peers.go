@@ -42,6 +42,10 @@ type Usage struct {
 	// Records and UserBytes count the data buckets that the node serves, and
 	// StoredBytes all of its copies, of which ParityBytes is a part.
 	Records, UserBytes, StoredBytes, ParityBytes int64
+	// Buckets counts those data buckets that are full, and Largest is the user
+	// bytes of the largest.
+	Buckets int
+	Largest int64
 	// Busy is set while a bucket has a split to ask for or records to clear away.
 	Busy bool
 	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
@@ -53,13 +57,29 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.UserBytes)
 	codec.Int(c, &m.StoredBytes)
 	codec.Int(c, &m.ParityBytes)
+	codec.Int(c, &m.Buckets)
+	codec.Int(c, &m.Largest)
 	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads)
 }
 
-// Raft carries one message among the coordinator's voters, with no reply.
-type Raft struct{ Message []byte }
+// Add takes in another node's usage.
+func (m *Usage) Add(o Usage) {
+	m.Records, m.UserBytes = m.Records+o.Records, m.UserBytes+o.UserBytes
+	m.StoredBytes, m.ParityBytes = m.StoredBytes+o.StoredBytes, m.ParityBytes+o.ParityBytes
+	m.Buckets, m.Largest = m.Buckets+o.Buckets, max(m.Largest, o.Largest)
+	m.Busy, m.Filling, m.Leads = m.Busy || o.Busy, m.Filling || o.Filling, m.Leads || o.Leads
+}
 
-func (m *Raft) Code(c *codec.Coder) { codec.Bytes(c, &m.Message) }
+// Raft carries one message among the coordinator's voters, with no reply.
+type Raft struct {
+	Era     grid.Era
+	Message []byte
+}
+
+func (m *Raft) Code(c *codec.Coder) {
+	codec.Int(c, &m.Era)
+	codec.Bytes(c, &m.Message)
+}
 
 func (*Ping) Kind() Kind     { return KindPing }
 func (*Relay) Kind() Kind    { return KindRelay }

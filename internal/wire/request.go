@@ -185,54 +185,5 @@ func (m *Recover) Code(c *codec.Coder) {
 	codec.Bytes(c, &m.Key)
 }
 
-// Split asks a bucket's holder to split it into Target. It is answered with
-// Progress, and asked again until that says done.
-type Split struct{ Target lh.BucketID }
-
-func (m *Split) Code(c *codec.Coder) {
-	codec.Int(c, &m.Target)
-	c.Require(m.Target > 0)
-}
-
-// Progress tells whether long work has ended.
-type Progress struct{ Done bool }
-
-func (m *Progress) Code(c *codec.Coder) { codec.Flags(c, &m.Done) }
-
-// Adopt carries records from a splitting bucket to its target, and is answered
-// once they are committed there. The first of an attempt empties the target.
-type Adopt struct {
-	Target  lh.BucketID
-	Attempt slot.Stamp
-	First   bool
-	Records [][]byte // each a slot.Record
-	Deleted [][]byte // keys
-
-	// The last one also brings these, and is answered once all is on disk.
-	Last   bool
-	Table  []byte // an encoded change.Table
-	Pupils []grid.NodeID
-}
-
-func (m *Adopt) Code(c *codec.Coder) {
-	codec.Int(c, &m.Target)
-	codec.Int(c, &m.Attempt)
-	codec.Flags(c, &m.First, &m.Last)
-	codec.List(c, &m.Records, codec.Bytes)
-	codec.List(c, &m.Deleted, codec.Bytes)
-	codec.Bytes(c, &m.Table)
-	codec.List(c, &m.Pupils, codec.Int)
-	c.Require(len(m.Pupils) <= slot.MaxPupils)
-}
-
-// Announce asks a bucket's holder to push the file state to its group's parity
-// holders and to its pupils.
-type Announce struct{ Bucket lh.BucketID }
-
-func (m *Announce) Code(c *codec.Coder) { codec.Int(c, &m.Bucket) }
-
-func (*Request) Kind() Kind  { return KindRequest }
-func (*Recover) Kind() Kind  { return KindRecover }
-func (*Split) Kind() Kind    { return KindSplit }
-func (*Adopt) Kind() Kind    { return KindAdopt }
-func (*Announce) Kind() Kind { return KindAnnounce }
+func (*Request) Kind() Kind { return KindRequest }
+func (*Recover) Kind() Kind { return KindRecover }

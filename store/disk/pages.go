@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -93,12 +94,15 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 	p.scans.Add(1)
 	defer p.scans.Add(-1)
 	var value []byte
-	return p.each(prefix, func(item *badger.Item) (err error) {
+	var damage error
+	err := p.each(prefix, func(item *badger.Item) (err error) {
 		if value, err = checkedValue(item, value); err != nil {
-			return err
+			damage = err
+			return nil
 		}
 		return visit(item.Key()[len(pagePrefix):], value)
 	})
+	return cmp.Or(err, damage)
 }
 
 // each visits the index entries of a snapshot. It reads no value.

@@ -16,11 +16,12 @@ import (
 	"go.etcd.io/raft/v3/tracker"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/store"
 )
 
 // ErrDeposed reports that this node does not lead, or has stopped leading. What
@@ -36,7 +37,9 @@ const (
 
 // Config describes one node's part in the Raft group.
 type Config struct {
-	Self  grid.NodeID
+	Self grid.NodeID
+	// Map tells the era. Each has a Raft group of its own.
+	Map   *grid.Map
 	Files platform.Files
 	// View receives every committed map.
 	View *grid.View
@@ -75,10 +78,14 @@ type Raft struct {
 	changed chan struct{}
 }
 
-// Open restores a node's Raft state. The node that creates a grid starts as the
-// only voter, with the view's first map.
+// Open restores a node's Raft state. The leader in an era's first map starts as
+// its only voter.
 func Open(cfg Config) (*Raft, error) {
-	d, err := openDisk(cfg.Files)
+	d, err := openDisk(cfg.Files, cfg.Map.Rev.Era())
+	if errors.Is(err, store.ErrCorrupt) {
+		cfg.Logger.Error("this node's share of the coordinator is damaged; it gives up its vote until it has a new one", "error", err)
+		d, err = replaceDisk(cfg.Files, cfg.Map.Rev.Era())
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +97,7 @@ func Open(cfg Config) (*Raft, error) {
 }
 
 func (r *Raft) restore() error {
-	if m := r.cfg.View.Map(); m.Rev == 1 && r.disk.empty() {
+	if m := r.cfg.Map; m.Rev == r.Era().First() && m.Leader == r.cfg.Self && r.disk.empty() && !r.Mute() {
 		if err := r.disk.found(r.cfg.Self, m); err != nil {
 			return err
 		}
@@ -112,6 +119,13 @@ func (r *Raft) restore() error {
 	return err
 }
 
+// Era returns the era that this Raft group is for.
+func (r *Raft) Era() grid.Era { return r.cfg.Map.Rev.Era() }
+
+// Mute reports whether this node has lost its Raft state. It may have voted, or
+// acknowledged entries, so it takes no part until the council has dropped it.
+func (r *Raft) Mute() bool { return r.disk.mute.Load() }
+
 // Start begins to send messages.
 func (r *Raft) Start() {
 	r.tasks.Go(r.run)
@@ -121,8 +135,11 @@ func (r *Raft) Start() {
 	r.hurry.Raise()
 }
 
-// Close ends this node's part.
+// Close ends this node's part. Closing again does nothing.
 func (r *Raft) Close() error {
+	if r.tasks.Context().Err() != nil {
+		return nil
+	}
 	r.tasks.Stop()
 	return r.disk.log.Close()
 }
@@ -147,7 +164,7 @@ func (r *Raft) with(use func(*raft.RawNode)) {
 // Receive takes a message from another node.
 func (r *Raft) Receive(from grid.NodeID, data []byte) {
 	m := &raftpb.Message{}
-	if proto.Unmarshal(data, m) == nil && m.GetFrom() == uint64(from) && m.GetTo() == uint64(r.cfg.Self) {
+	if !r.Mute() && proto.Unmarshal(data, m) == nil && m.GetFrom() == uint64(from) && m.GetTo() == uint64(r.cfg.Self) {
 		r.with(func(n *raft.RawNode) { _ = n.Step(m) }) // one from a removed node is refused
 	}
 }

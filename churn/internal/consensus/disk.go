@@ -2,8 +2,11 @@ package consensus
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"math"
+	"strings"
+	"sync/atomic"
 
 	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
@@ -16,8 +19,8 @@ import (
 )
 
 const (
-	snapshotFile = "raft"
-	logPrefix    = "raft-"
+	filePrefix   = "raft-"
+	muteSuffix   = ".mute"
 	segmentBytes = 256 << 10
 	// keptEntries stay in memory behind a snapshot, for followers that lag a little.
 	keptEntries = 64
@@ -28,7 +31,9 @@ const (
 type disk struct {
 	*raft.MemoryStorage
 	files platform.Files
+	name  string // of the file; the log's segments start with it
 	log   *store.Log
+	mute  atomic.Bool
 }
 
 // record is a log record or, with a snapshot, the file. Its parts are protobufs.
@@ -46,10 +51,41 @@ func (r *record) Code(c *codec.Coder) {
 	codec.List(c, &r.entries, codec.Bytes)
 }
 
-func openDisk(files platform.Files) (*disk, error) {
-	d := &disk{MemoryStorage: raft.NewMemoryStorage(), files: files}
+func fileName(era grid.Era) string { return fmt.Sprintf("%s%08x", filePrefix, era) }
+
+// replaceDisk deletes a damaged state, and starts an empty one that is mute.
+func replaceDisk(files platform.Files, era grid.Era) (*disk, error) {
+	name := fileName(era)
+	names, err := files.List()
+	if err == nil {
+		err = files.Replace(name+muteSuffix, nil)
+	}
+	for _, old := range names {
+		if err == nil && strings.HasPrefix(old, name) && old != name+muteSuffix {
+			err = files.Remove(old)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return openDisk(files, era)
+}
+
+// unmute ends the muteness durably, or leaves it to the next try.
+func (d *disk) unmute() {
+	// A removal is durable only with a later Replace.
+	if err := d.files.Remove(d.name + muteSuffix); (err == nil || errors.Is(err, fs.ErrNotExist)) && d.writeFile() == nil {
+		d.mute.Store(false)
+	}
+}
+
+func openDisk(files platform.Files, era grid.Era) (*disk, error) {
+	d := &disk{MemoryStorage: raft.NewMemoryStorage(), files: files, name: fileName(era)}
+	if _, err := files.Read(d.name + muteSuffix); err == nil {
+		d.mute.Store(true)
+	}
 	var base record
-	err := store.ReadFile(files, snapshotFile, &base)
+	err := store.ReadFile(files, d.name, &base)
 	if err == nil {
 		err = d.load(&base)
 	}
@@ -57,8 +93,8 @@ func openDisk(files platform.Files) (*disk, error) {
 		return nil, err
 	}
 	d.log, err = store.OpenLog(store.LogConfig{
-		Files: files, Prefix: logPrefix, SegmentBytes: segmentBytes, From: base.from,
-		Gap: func(err error) error { return err },
+		Files: files, Prefix: d.name + "-", SegmentBytes: segmentBytes, From: base.from,
+		Gap: func(err error) error { return fmt.Errorf("%w: %w", store.ErrCorrupt, err) },
 		Replay: func(_ store.LSN, data []byte) error {
 			var r record
 			if err := codec.Decode(data, &r); err != nil {
@@ -176,7 +212,7 @@ func (d *disk) writeFile() error {
 		return err
 	}
 	r.from = d.log.Next()
-	if err := store.WriteFile(d.files, snapshotFile, r); err != nil {
+	if err := store.WriteFile(d.files, d.name, r); err != nil {
 		return err
 	}
 	return d.log.Trim(r.from)

@@ -31,6 +31,9 @@ func (r *Raft) runTicker(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		if m := r.cfg.View.Map(); r.Mute() && m.Node(r.cfg.Self).Mute && !slices.Contains(slices.Concat(m.Voters, m.Learners), r.cfg.Self) {
+			r.disk.unmute()
+		}
 		r.with(func(n *raft.RawNode) {
 			if n.BasicStatus().RaftState == raft.StateLeader || !r.dismissed() {
 				n.Tick()

@@ -9,9 +9,9 @@ import (
 	"go.etcd.io/raft/v3/raftpb"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 )
 
 // snapshotEvery is how many entries may pass between two snapshots.

@@ -32,7 +32,10 @@ type Backend interface {
 
 	Status(ctx context.Context) (Status, error)
 	Locate(ctx context.Context, key string) (Location, error)
-	Check(ctx context.Context) (CheckReport, error)
+	Check(ctx context.Context, repair bool) (CheckReport, error)
+	// Recover works out what a grid that has lost too much must give up, and with
+	// act gives it up, and returns when the grid serves again.
+	Recover(ctx context.Context, act bool) (Recovery, error)
 	Invite(ctx context.Context, expires time.Duration) (string, error)
 	// Leave returns when everything is handed over. The node then ends.
 	Leave(ctx context.Context, force bool) error
@@ -92,6 +95,9 @@ type ScanOptions struct {
 	Limit int64
 	// Sure reads each bucket as a sure search does.
 	Sure bool
+	// BestEffort passes over buckets that do not answer in time. If there are
+	// any, the scan or count ends with an *Incomplete, after all else.
+	BestEffort bool
 }
 
 // Trace is the route that a search took.
@@ -132,4 +138,30 @@ type CheckReport struct {
 	// the first hundred.
 	Faults   int64    `json:"faults"`
 	Problems []string `json:"problems"`
+	// Rebuilt counts the faulty buckets that a repair has had rebuilt.
+	Rebuilt int `json:"rebuilt"`
+}
+
+// Recovery tells what it takes to bring back a grid that has lost too much.
+type Recovery struct {
+	// Needed is unset if the grid has its coordinator and all of its groups.
+	Needed bool `json:"needed"`
+	// Done is set if the recovery was carried out, and not only worked out.
+	Done bool `json:"done"`
+	// NewCoordinator is set if the old one has no majority.
+	NewCoordinator bool `json:"new_coordinator"`
+	// Evicted names the absent nodes that are given up.
+	Evicted []string `json:"evicted"`
+	// Losses lists the data buckets that cannot be brought back whole.
+	Losses []Loss `json:"losses"`
+}
+
+// Loss tells what becomes of the records of a bucket that was lost with too
+// many others of its group.
+type Loss struct {
+	Bucket   int   `json:"bucket"`
+	Salvaged int64 `json:"salvaged"`
+	Lost     int64 `json:"lost"`
+	// Uncounted is set if no parity bucket is left to tell how many are lost.
+	Uncounted bool `json:"uncounted"`
 }

@@ -1,6 +1,9 @@
 package api
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // The kinds of failure. Errors wrap one of them, with the cause in their text.
 var (
@@ -13,3 +16,14 @@ var (
 	ErrFull           = errors.New("no space left")
 	ErrRefused        = errors.New("refused")
 )
+
+// Incomplete ends a best-effort scan that has passed over some buckets. It
+// matches ErrUnavailable.
+type Incomplete struct{ Buckets []int }
+
+func (e *Incomplete) Error() string {
+	return fmt.Sprintf("the scan is incomplete: buckets %v did not answer in time", e.Buckets)
+}
+
+// Unwrap returns ErrUnavailable.
+func (e *Incomplete) Unwrap() error { return ErrUnavailable }

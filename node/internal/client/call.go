@@ -151,12 +151,24 @@ func (k *call) answered(body []byte, err error) {
 	case wire.Served:
 		k.end(nil)
 	case wire.Full:
-		k.end(fmt.Errorf("%w: bucket %d cannot take another record of that size", api.ErrFull, k.request.Bucket))
+		k.end(k.errFull())
 	case wire.Misplaced:
 		k.retryLater(errMisplaced)
 	default:
 		k.retryLater(errWaiting)
 	}
+}
+
+func (k *call) errFull() error {
+	m, why := k.net.Map(), "it has no rank left for a record of that size"
+	if full := m.FullWitnesses(k.request.Bucket); len(full) > 0 {
+		why = fmt.Sprintf("%s stores all that its --disk allows; raise that, join another node, or delete records", m.Name(full[0]))
+	}
+	kind := api.ErrFull
+	if k.uncertain {
+		kind = api.ErrUnknownOutcome
+	}
+	return fmt.Errorf("%w: bucket %d is full: %s", kind, k.request.Bucket, why)
 }
 
 // retryLater is called with the lock held.

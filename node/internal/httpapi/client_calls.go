@@ -84,8 +84,13 @@ func (c *Client) Locate(ctx context.Context, key string) (api.Location, error) {
 }
 
 // Check implements api.Backend.
-func (c *Client) Check(ctx context.Context) (api.CheckReport, error) {
-	return fetchJSON[api.CheckReport](ctx, c, call{method: http.MethodPost, path: pathCheck})
+func (c *Client) Check(ctx context.Context, repair bool) (api.CheckReport, error) {
+	return fetchJSON[api.CheckReport](ctx, c, call{method: http.MethodPost, path: pathCheck, query: query{repair: repair}})
+}
+
+// Recover implements api.Backend.
+func (c *Client) Recover(ctx context.Context, act bool) (api.Recovery, error) {
+	return fetchJSON[api.Recovery](ctx, c, call{method: http.MethodPost, path: pathRecover, query: query{yes: act}, changes: act})
 }
 
 // Invite implements api.Backend.

@@ -227,7 +227,7 @@ func TestGridCalls(t *testing.T) {
 	ctx := t.Context()
 	status, err := c.Status(ctx)
 	must(t, err)
-	report, err := c.Check(ctx)
+	report, err := c.Check(ctx, false)
 	must(t, err)
 	invite, err := c.Invite(ctx, 90*time.Second)
 	must(t, errors.Join(err, c.Evict(ctx, "a&b"), c.Leave(ctx, false), c.Leave(ctx, true), c.Stop(ctx)))

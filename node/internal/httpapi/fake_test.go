@@ -156,7 +156,11 @@ func (f *fake) Locate(_ context.Context, key string) (api.Location, error) {
 	return api.Location{Bucket: len(key)}, nil
 }
 
-func (f *fake) Check(context.Context) (api.CheckReport, error) {
+func (f *fake) Recover(_ context.Context, act bool) (api.Recovery, error) {
+	return api.Recovery{Needed: true, Done: act}, nil
+}
+
+func (f *fake) Check(context.Context, bool) (api.CheckReport, error) {
 	return api.CheckReport{Groups: 2}, nil
 }
 

@@ -38,6 +38,7 @@ const (
 	pathLocate  = "/v1/locate/"
 	pathStatus  = "/v1/status"
 	pathCheck   = "/v1/check"
+	pathRecover = "/v1/recover"
 	pathInvite  = "/v1/invite"
 	pathEvict   = "/v1/evict"
 	pathLeave   = "/v1/leave"

@@ -13,7 +13,7 @@ import (
 
 // query holds the parameters of all routes. Each route admits its own.
 type query struct {
-	sure, trace, keys, count, force bool
+	sure, trace, keys, count, force, repair, yes bool
 
 	prefix, name string
 	limit        int64
@@ -59,7 +59,10 @@ func (q *query) set(name, value string) (want string) {
 			return "a positive duration such as 24h"
 		}
 	default:
-		switches := map[string]*bool{"sure": &q.sure, "trace": &q.trace, "keys": &q.keys, "count": &q.count, "force": &q.force}
+		switches := map[string]*bool{
+			"sure": &q.sure, "trace": &q.trace, "keys": &q.keys, "count": &q.count,
+			"force": &q.force, "repair": &q.repair, "yes": &q.yes,
+		}
 		if *switches[name], err = strconv.ParseBool(value); err != nil {
 			return "1 or 0"
 		}
@@ -80,6 +83,8 @@ func (q query) encode() string {
 	add(q.keys, "keys", "1")
 	add(q.count, "count", "1")
 	add(q.force, "force", "1")
+	add(q.repair, "repair", "1")
+	add(q.yes, "yes", "1")
 	add(q.prefix != "", "prefix", q.prefix)
 	add(q.name != "", "name", q.name)
 	add(q.limit != 0, "limit", strconv.FormatInt(q.limit, 10))

@@ -18,8 +18,13 @@ func (h handlers) locate(w http.ResponseWriter, r request) error {
 }
 
 func (h handlers) check(w http.ResponseWriter, r request) error {
-	report, err := h.service.Check(r.Context())
+	report, err := h.service.Check(r.Context(), r.query.repair)
 	return writeResult(w, report, err)
+}
+
+func (h handlers) recover(w http.ResponseWriter, r request) error {
+	recovery, err := h.service.Recover(r.Context(), r.query.yes)
+	return writeResult(w, recovery, err)
 }
 
 func (h handlers) invite(w http.ResponseWriter, r request) error {

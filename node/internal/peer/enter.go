@@ -7,27 +7,25 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"time"
 	"unicode/utf8"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/platform"
-	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/store"
 )
 
 const (
-	// mapFile holds a recent map. It is written before anything else, and its
-	// presence is what makes a machine a member.
+	// mapFile holds the map with which the node entered, and makes a machine a
+	// member. The store remembers the later ones.
 	mapFile = "map"
+	// evictedFile keeps an evicted node from starting again.
+	evictedFile = "evicted"
 	// startsFile holds the incarnation.
 	startsFile = "starts"
-	// savePause is the least time between two writes of the map.
-	savePause = 250 * time.Millisecond
 	// maxNameBytes leaves room for the suffix that makes a name unique.
 	maxNameBytes = 64
 )
@@ -47,7 +45,7 @@ func (s *starts) Code(c *codec.Coder) { codec.Int(c, s) }
 
 // enter gives the view its first map: from disk, from a member, or of a new grid.
 func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
-	hello := wire.Hello{Name: p.cfg.Name, Addrs: p.net.Addrs(), NoStore: p.cfg.NoStore}
+	hello := wire.Hello{Name: p.cfg.Name, Addrs: p.net.Addrs(), NoStore: p.cfg.NoStore, Disk: p.cfg.Disk}
 	if hello.Name == "" || len(hello.Name) > maxNameBytes || !utf8.ValidString(hello.Name) {
 		return hello, fmt.Errorf("%w: a node's name is 1 to %d bytes of UTF-8", api.ErrInvalid, maxNameBytes)
 	}
@@ -63,7 +61,7 @@ func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
 	if err := store.ReadFile(files, startsFile, count); err != nil && !fresh {
 		return hello, err
 	}
-	hello.Incarnation++
+	hello.Incarnation = hello.Incarnation.Next(uint32(random()))
 	if err := store.WriteFile(files, startsFile, count); err != nil {
 		return hello, err
 	}
@@ -78,15 +76,15 @@ func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
 	if err != nil {
 		return hello, err
 	}
-	return hello, p.saveMap()
+	return hello, store.WriteFile(files, mapFile, p.net.Map().Since(0))
 }
 
 func (p *Peer) resume(saved *grid.Update) error {
 	p.net.View().Install(saved)
-	switch self := p.net.Map().NodeOf(p.cfg.Machine.Network.Self()); {
-	case self == nil:
+	if p.net.Map().NodeOf(p.cfg.Machine.Network.Self()) == nil {
 		return errors.New("the folder's key does not belong to its data")
-	case self.Presence == grid.Evicted:
+	}
+	if _, err := p.cfg.Machine.Files.Read(evictedFile); err == nil {
 		return ErrEvicted
 	}
 	return nil
@@ -101,7 +99,7 @@ func (p *Peer) create(hello wire.Hello) error {
 	}
 	d := (&grid.Map{}).Draft()
 	self := d.AddNode(grid.Node{
-		Peer: p.cfg.Machine.Network.Self(), Name: hello.Name, Addrs: hello.Addrs, Incarnation: hello.Incarnation,
+		Peer: p.cfg.Machine.Network.Self(), Name: hello.Name, Addrs: hello.Addrs, Incarnation: hello.Incarnation, Disk: hello.Disk,
 	})
 	h := d.EditHead()
 	h.Grid, h.Seed, h.Settings = grid.ID(random()), lh.Seed(random()), p.cfg.Settings
@@ -118,27 +116,10 @@ func random() uint64 {
 	return binary.LittleEndian.Uint64(b[:])
 }
 
-func (p *Peer) saveMap() error {
-	return store.WriteFile(p.cfg.Machine.Files, mapFile, p.net.Map().Since(0))
-}
-
-// keepMap keeps a recent map on disk, with which a restart finds the others.
-func (p *Peer) keepMap(ctx context.Context) {
-	saved := p.net.Map()
-	for ctx.Err() == nil {
-		m, replaced := p.net.View().Watch()
-		if m == saved {
-			select {
-			case <-replaced:
-			case <-ctx.Done():
-			}
-			continue
-		}
-		if err := p.saveMap(); err != nil {
-			p.end(fmt.Errorf("saving the map: %w", err))
-			return
-		}
-		saved = m
-		task.Sleep(ctx, savePause)
+// rememberEnd keeps the last map, and an eviction, which no map here may show.
+func (p *Peer) rememberEnd() error {
+	if p.store.Remember(p.net.Map()); errors.Is(p.err, ErrEvicted) {
+		return p.cfg.Machine.Files.Replace(evictedFile, nil)
 	}
+	return nil
 }

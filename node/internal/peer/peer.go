@@ -45,9 +45,11 @@ type Config struct {
 	// with the given Settings is created.
 	Invite   string
 	Settings grid.Settings
-	Memory   int64
-	NoStore  bool
-	Logger   *slog.Logger
+	// Memory and Disk are in bytes, and RebuildRate in bytes a second. The last two
+	// are zero for no limit.
+	Memory, Disk, RebuildRate int64
+	NoStore                   bool
+	Logger                    *slog.Logger
 }
 
 // Peer is a running node.
@@ -109,11 +111,15 @@ func (p *Peer) start(ctx context.Context) (err error) {
 	p.keeper.Start()
 	p.server.Start()
 	p.detector.Start()
-	p.tasks.Go(p.keepMap)
 	p.tasks.Go(p.followOwnEntry)
 	p.tasks.Go(func(ctx context.Context) { tutor.Study(ctx, p.net.View(), p.net.Self(), p.Enrol) })
 	if p.created {
 		return p.await(ctx, func(m *grid.Map) bool { return m.Holder(0) != 0 })
+	}
+	if p.net.Map().Node(p.net.Self()).Incarnation == 0 {
+		ctx, cancel := context.WithTimeout(ctx, stopTimeout)
+		defer cancel()
+		_ = p.await(ctx, func(m *grid.Map) bool { return m.IsUp(p.net.Self()) }) // it is a member either way
 	}
 	return nil
 }
@@ -123,7 +129,7 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 	machine, log := p.cfg.Machine, p.cfg.Logger
 	p.store, err = store.Open(store.Config{
 		Files: machine.Files, Pages: machine.Pages, Memory: p.cfg.Memory,
-		Settings: p.net.Map().Settings, Logger: log, Failed: p.end,
+		View: p.net.View(), Logger: log, Failed: p.end,
 	})
 	if err != nil {
 		return fmt.Errorf("opening the store: %w", err)
@@ -132,12 +138,12 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 	if p.coordinator, err = churn.OpenCoordinator(p.net, machine.Files, log, p.end); err != nil {
 		return fmt.Errorf("opening the coordinator's state: %w", err)
 	}
-	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, log)
+	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, p.cfg.RebuildRate, log)
 	p.detector = churn.NewDetector(p.coordinator, hello, p.end)
 	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Counters: &p.counters, Logger: log})
 	p.Client = client.New(p.net, hello.Incarnation, &p.counters)
 	p2pnet.Handle(p.net, p.serveReport)
-	p.closers = append(p.closers, p.saveMap, p.coordinator.Close, func() error {
+	p.closers = append(p.closers, p.rememberEnd, p.coordinator.Close, func() error {
 		p.Client.Close()
 		p.detector.Close()
 		p.keeper.Close()

@@ -9,7 +9,7 @@ import (
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/tutor"
@@ -38,52 +38,43 @@ func (p *Peer) refreshMap(ctx context.Context) {
 type survey struct {
 	*grid.Map
 	wire.Usage
+	outlook churn.Outlook
 	// agreed is set if the coordinator's map says the same of who is up, and has
 	// not changed meanwhile.
 	agreed bool
 }
 
 func (p *Peer) survey(ctx context.Context) survey {
-	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
-	defer cancel()
-	before := p.net.Map()
-	up := before.Select(func(n *grid.Node) bool { return n.Presence == grid.Up || n.ID == p.net.Self() })
-	usages, answered := make([]wire.Usage, len(up)), make([]bool, len(up))
-	_ = task.Each(up, func(i int, id grid.NodeID) error {
-		answered[i] = p.net.Call(ctx, id, &wire.Report{}, &usages[i]) == nil
-		return p.net.CatchUpWith(ctx, id)
-	})
-	m := p.net.Map()
-	d, s := m.Draft(), survey{}
-	for i, u := range usages {
-		if !answered[i] && m.IsUp(up[i]) {
-			d.EditNode(up[i]).Presence = grid.Down
-		}
-		s.Records, s.UserBytes = s.Records+u.Records, s.UserBytes+u.UserBytes
-		s.StoredBytes, s.ParityBytes = s.StoredBytes+u.StoredBytes, s.ParityBytes+u.ParityBytes
-		s.Busy, s.Filling, s.Leads = s.Busy || u.Busy, s.Filling || u.Filling, s.Leads || u.Leads
+	census := churn.TakeCensus(ctx, p.net)
+	if p.net.Map() != census.Map {
+		census = churn.TakeCensus(ctx, p.net) // the first may only have brought this node's map up to date
 	}
-	s.Map, s.agreed = d.Map, m == before && !d.Changed() && m.IsUp(p.net.Self())
-	return s
+	m := p.net.Map()
+	d := m.Draft()
+	for _, n := range census.Map.Nodes {
+		if _, answered := census.Nodes[n.ID]; !answered && n.Presence == grid.Up && m.IsUp(n.ID) {
+			d.EditNode(n.ID).Presence = grid.Down
+		}
+	}
+	return survey{
+		Map: d.Map, Usage: census.Usage, outlook: churn.OutlookOf(d.Map, census.Contents()),
+		agreed: m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
+	}
 }
 
 // Status implements api.Backend.
 func (p *Peer) Status(ctx context.Context) (api.Status, error) {
-	before := p.net.Map()
 	s := p.survey(ctx)
-	if p.net.Map() != before {
-		s = p.survey(ctx) // the first may only have brought this node's map up to date
-	}
-	outlook, tolerance := churn.OutlookOf(s.Map), s.Tolerance()
+	outlook, tolerance := s.outlook, s.Tolerance()
 	status := api.Status{
 		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy,
 		Tolerance: max(tolerance, 0), WriteTolerance: max(min(tolerance, outlook.SpareVoters), 0),
 		Records: s.Records, UserBytes: s.UserBytes, StoredBytes: s.StoredBytes, ParityBytes: s.ParityBytes,
 		File: api.FileStatus{
 			Buckets: int(s.File), Level: int(s.File.Level()), SplitPointer: int(s.File.SplitPointer()),
-			GroupSize: s.Settings.GroupSize, Parity: s.Settings.Parity,
+			GroupSize: s.Settings.GroupSize, Parity: plan.Parity(s.Map),
 		},
-		Nodes: nodeStatuses(s), Self: p.selfStatus(), Warnings: warnings(s, outlook),
+		Nodes: nodeStatuses(s), Self: p.selfStatus(), Warnings: warnings(s),
 	}
 	switch {
 	case tolerance < 0:
@@ -114,8 +105,11 @@ func nodeStatuses(s survey) []api.NodeStatus {
 			Voter: slices.Contains(s.Voters, n.ID), Leader: s.Leader == n.ID && s.Leads,
 		}
 		if b, isPupil := tutor.Of(s.Map, n.ID); isPupil {
-			if all[i].Role, all[i].Tutor = "candidate", new(int(b)); n.NoStore {
+			if all[i].Role = "candidate"; n.NoStore {
 				all[i].Role = "client"
+			}
+			if n.Presence == grid.Up {
+				all[i].Tutor = new(int(b))
 			}
 		}
 	}
@@ -163,13 +157,4 @@ func (p *Peer) Locate(ctx context.Context, key string) (api.Location, error) {
 		}
 	}
 	return location, nil
-}
-
-// Check implements api.Backend.
-func (p *Peer) Check(ctx context.Context) (api.CheckReport, error) {
-	p.refreshMap(ctx)
-	f, err := churn.Check(ctx, p.net)
-	return api.CheckReport{
-		Groups: f.Groups, Ranks: f.Ranks, Records: f.Records, Faults: f.Faults, Problems: append([]string{}, f.Problems...),
-	}, err
 }

@@ -6,14 +6,13 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
 // warnings lists what an operator should know, causes before their symptoms.
-func warnings(s survey, outlook churn.Outlook) []api.Warning {
-	list := []api.Warning{}
+func warnings(s survey) []api.Warning {
+	list, outlook := []api.Warning{}, s.outlook
 	warn := func(code, format string, args ...any) {
 		list = append(list, api.Warning{Code: code, Text: fmt.Sprintf(format, args...)})
 	}
@@ -36,6 +35,9 @@ func warnings(s survey, outlook churn.Outlook) []api.Warning {
 	if best := outlook.BestTolerance; best >= 0 && best < s.Settings.Parity {
 		warn("few-nodes", "With the storing nodes that are up (%d), the tolerance cannot be above %d. Join more to reach %d.",
 			len(s.Hosts()), best, s.Settings.Parity)
+	}
+	if full := s.names(func(n *grid.Node) bool { return n.Full && !n.Gone() }); full != "" {
+		warn("disk-full", "These nodes store all that their --disk allows, so their groups take no more: %s.", full)
 	}
 	if shared := s.sharingMachine(); shared != "" {
 		warn("shared-machine", "These nodes run on one machine, and would be lost together: %s.", shared)

@@ -8,6 +8,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
 )
 
@@ -16,6 +17,8 @@ const (
 	// that share it are not held up for long.
 	choreBytes   = 256 << 10
 	choreRecords = 1024
+	// fewStragglers are always about in a bucket that is in use, and are no work to wait for.
+	fewStragglers = 64
 	// chorePause passes between two spells of upkeep, so that new records get the
 	// chance to fill holes for free.
 	chorePause = 200 * time.Millisecond
@@ -41,10 +44,13 @@ func (h *holder) runChores() {
 
 func (h *holder) tidy() error {
 	h.mu.Lock()
-	own := h.own()
+	own, adopting := h.own, h.header.Adopting
 	h.mu.Unlock()
+	if own == lh.Nothing() || adopting {
+		return nil // a merge has the say
+	}
 	mayWrite := func() error {
-		if !h.takesRounds(h.Net.Map()) {
+		if h.header.Adopting || h.header.Range(h.id) != own {
 			return errRetired
 		}
 		return nil
@@ -122,22 +128,23 @@ func (h *holder) repack() (moved int, err error) {
 	return moved, nil
 }
 
-// usage is what one bucket holds.
-type usage struct {
-	records, bytes    int64
-	overflows, untidy bool
-}
-
-func (h *holder) usage() usage {
+// usage returns what the bucket holds. Its size counts as Largest only when no
+// records of other buckets are in it.
+func (h *holder) usage() wire.Usage {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !h.prepared || h.retired {
-		return usage{untidy: true}
+	if !h.prepared || h.retired || h.own == lh.Nothing() {
+		return wire.Usage{Busy: true}
 	}
-	own, _ := h.bucket.Count(h.own()) // a damaged copy counts as empty
+	own, _ := h.bucket.Count(h.own) // a damaged copy counts as empty
 	all, _ := h.bucket.Count(lh.Everything())
-	u := usage{records: own, bytes: h.bucket.UserBytes(), untidy: all > own}
-	u.overflows = all == own && u.bytes > h.Net.Map().Settings.BucketSize
-	u.untidy = h.standIn == nil && (u.untidy || len(h.bucket.Stragglers(1)) > 0)
+	u := wire.Usage{Records: own, UserBytes: h.bucket.UserBytes()}
+	if all == own {
+		u.Largest = u.UserBytes
+	}
+	if h.standIn == nil {
+		many := int(max(fewStragglers, own/32))
+		u.Buckets, u.Busy = 1, all > own || len(h.bucket.Stragglers(many)) == many
+	}
 	return u
 }

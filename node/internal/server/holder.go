@@ -9,6 +9,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
@@ -46,8 +47,9 @@ type holder struct {
 	// prepared is set once the header is known, and stalled while the round under
 	// way has met a failure.
 	prepared, stalled, retired bool
-	seen                       *grid.Map // for which the next two hold
+	seen                       *grid.Map // for which the next three hold
 	available, maySplit        bool
+	full                       bool // a witness has no room
 
 	// The newest state: what is committed, with all that is staged.
 	header  headerState
@@ -56,7 +58,7 @@ type holder struct {
 	next    slot.Stamp
 	head    slot.Stamp
 
-	committedLevel    lh.Level
+	own               lh.Range // by the committed header
 	committed, stable slot.Stamp
 	told              [2]slot.Stamp // the last of those two that was sent
 	staged, flying    *round
@@ -65,7 +67,7 @@ type holder struct {
 	timer             *time.Timer
 
 	standIn *standIn // while the copy is filling
-	split   *split   // while the bucket is splitting
+	giving  *giving  // while the bucket splits, or merges into its parent
 	scratch []byte
 }
 
@@ -113,11 +115,14 @@ func (h *holder) prepare() {
 	if h.prepared || h.retired {
 		return
 	}
-	header, entry, err := h.bucket.Header()
+	entry, err := h.bucket.At(slot.HeaderRank)
+	if err == nil {
+		h.header.Header, err = slot.HeaderOf(h.id, entry.Record)
+	}
 	if err != nil {
 		return // the copy is damaged, and the keeper will retire its holder
 	}
-	h.header, h.committedLevel, h.prepared = headerState{header, entry}, header.Level, true
+	h.header.entry, h.own, h.prepared = entry, h.header.Range(h.id), true
 	h.waiting.wake()
 	h.overflow.Raise()
 }
@@ -151,13 +156,9 @@ func (h *holder) submit(m *grid.Map, o *op) verdict {
 	if !h.prepared || h.retired {
 		return later
 	}
-	level := h.header.Level
 	reads := o.Op == wire.Get || o.Op == wire.Scan
-	if reads {
-		level = h.committedLevel
-	}
 	switch {
-	case !h.id.Range(level).Contains(o.hash):
+	case reads && !h.own.Contains(o.hash), !reads && !h.header.Range(h.id).Contains(o.hash):
 		return foreign
 	case h.standIn != nil && !h.standIn.knows(o):
 		return later
@@ -168,7 +169,7 @@ func (h *holder) submit(m *grid.Map, o *op) verdict {
 	case reads:
 		h.await(o)
 		return taken
-	case h.split.pauses(o.hash):
+	case h.giving.pauses(o.hash):
 		return later
 	case len(h.staged.batch.Changes) >= maxStagedBytes:
 		h.crowded = true
@@ -182,10 +183,8 @@ func (h *holder) submit(m *grid.Map, o *op) verdict {
 // takesRounds reports whether a round that starts now can be expected to end.
 func (h *holder) takesRounds(m *grid.Map) bool {
 	if h.seen != m {
-		h.seen, h.available, h.maySplit = m, m.Available(m.Group(h.address.Seat.Group)), churn.CanSplit(m)
+		h.seen, h.available, h.maySplit = m, m.Available(m.Group(h.address.Seat.Group)), plan.CanSplit(m)
+		h.full = len(m.FullWitnesses(h.id)) > 0
 	}
 	return h.available && !h.stalled && (h.next+stampReserve).Epoch() == h.address.Epoch
 }
-
-// own returns the hashes that are the bucket's by its committed level.
-func (h *holder) own() lh.Range { return h.id.Range(h.committedLevel) }

@@ -41,7 +41,7 @@ func (h *holder) dropPupils(ctx context.Context, silent tutor.Roll) error {
 	})
 }
 
-// serveAnnounce is the push that ends a split. The call itself has brought the
+// serveAnnounce is the push that ends a split or merge. The call itself has brought the
 // new file state to this node's own client.
 func (s *Server) serveAnnounce(ctx context.Context, _ grid.NodeID, m *wire.Announce) (codec.Value, error) {
 	h, err := s.holderFor(m.Bucket)

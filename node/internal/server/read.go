@@ -58,7 +58,7 @@ func found(r slot.Record) wire.Reply {
 
 // page returns the first page of the part of a range that is the bucket's.
 func (h *holder) page(r *wire.Request) (*wire.Page, error) {
-	within := lh.Range{First: r.Range.First, Last: min(r.Range.Last, h.own().Last)}
+	within := lh.Range{First: r.Range.First, Last: min(r.Range.Last, h.own.Last)}
 	if r.CountOnly && len(r.Key) == 0 {
 		count, err := h.bucket.Count(within)
 		return &wire.Page{Last: within.Last, Count: count}, err
@@ -92,13 +92,13 @@ func (s *Server) serveRecover(ctx context.Context, _ grid.NodeID, m *wire.Recove
 	}
 	records, err := s.Keeper.Decode(ctx, m.Seat, m.Column, hash)
 	var header slot.Header
-	if err == nil && records[0] != nil {
-		err = codec.Decode(records[0].Value(), &header)
+	if err == nil {
+		header, err = slot.HeaderOf(id, records[0])
 	}
 	if err != nil {
 		return nil, err
 	}
-	if !id.Range(header.Level).Contains(hash) {
+	if !header.Range(id).Contains(hash) {
 		return &wire.Reply{Status: wire.Misplaced}, nil
 	}
 	var match slot.Record

@@ -26,7 +26,7 @@ const (
 	stampReserve = 1 << 30
 )
 
-var errRetired = wire.Errorf(wire.Outdated, "the bucket has moved on to another epoch")
+var errRetired = wire.Errorf(wire.Outdated, "the bucket takes no writes in this epoch")
 
 // round is one batch on its way to all witnesses, and whoever waits for it.
 type round struct {
@@ -34,7 +34,7 @@ type round struct {
 	sync  bool
 	ops   []*op
 	keys  []string      // that it makes pending
-	level lh.Level      // of the header when it ends
+	own   lh.Range      // by the header when it ends
 	freed bool          // it clears a rank
 	ended chan struct{} // if the holder's own work waits for it
 	// wanted is set if the round must take place even with an empty batch.
@@ -63,7 +63,7 @@ func (h *holder) wantRound() {
 func (h *holder) do(ctx context.Context, sync bool, stage func() error) error {
 	h.mu.Lock()
 	err := errRetired
-	if h.prepared && !h.retired {
+	if h.prepared && !h.retired && h.takesRounds(h.Net.Map()) {
 		err = stage()
 	}
 	if err != nil {
@@ -99,7 +99,7 @@ func (h *holder) startRound() {
 		h.crowded = false
 		h.waiting.wake()
 	}
-	r.level, r.batch.Prev, r.durable = h.header.Level, h.head, slot.Latest
+	r.own, r.batch.Prev, r.durable = h.header.Range(h.id), h.head, slot.Latest
 	r.message = wire.Append{Column: column, Committed: h.committed, Stable: h.stable, Sync: r.sync, Batch: r.batch}
 	if h.bucket.Append(h.address.Epoch, column, h.committed, h.stable, r.batch) != nil {
 		h.stall() // the copy is sealed or damaged, so this holder's time is up
@@ -132,6 +132,9 @@ func (h *holder) send(r *round, w grid.Member, backoff task.Backoff) {
 		if err == nil && codec.Decode(reply, &m) == nil {
 			h.answered(r, m.Durable)
 			return
+		}
+		if wire.CauseOf(err) == wire.Outdated && backoff.Peaked() {
+			h.Keeper.Renew(h.address) // the witness is not in this epoch, and nobody has noticed
 		}
 		h.tasks.Go(func(context.Context) { h.resend(r, w, backoff) })
 	})
@@ -200,7 +203,7 @@ func (h *holder) commit(r *round) {
 		h.stall()
 		return
 	}
-	h.flying, h.committedLevel = nil, r.level
+	h.flying, h.own = nil, r.own
 	for _, key := range r.keys {
 		if h.pending[key].stamp <= h.committed {
 			delete(h.pending, key)
@@ -218,7 +221,7 @@ func (h *holder) answerAll(ops []*op) {
 	for _, o := range ops {
 		if o.Op != wire.Get && o.Op != wire.Scan {
 			o.reply(&wire.Reply{Outcome: o.outcome})
-		} else if !h.own().Contains(o.hash) || h.read(o) != taken {
+		} else if !h.own.Contains(o.hash) || h.read(o) != taken {
 			again = append(again, o)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/counters"
@@ -52,7 +53,8 @@ func New(cfg Config) *Server {
 	s.Net.HandleInline(wire.KindRequest, s.serveRequest)
 	s.Net.HandleInline(wire.KindAppend, s.serveAppend)
 	p2pnet.Handle(s.Net, s.serveRecover)
-	p2pnet.Handle(s.Net, s.serveSplit)
+	p2pnet.Handle(s.Net, s.serveGive)
+	p2pnet.Handle(s.Net, s.serveFinish)
 	p2pnet.Handle(s.Net, s.serveAdopt)
 	p2pnet.Handle(s.Net, s.serveAnnounce)
 	return s
@@ -151,8 +153,8 @@ func (s *Server) runOverflow(ctx context.Context) {
 }
 
 func (s *Server) wantsSplit(m *grid.Map) bool {
-	return churn.CanSplit(m) && slices.ContainsFunc(slices.Collect(maps.Values(*s.holders.Load())), func(h *holder) bool {
-		return m.File.Has(h.id) && h.usage().overflows
+	return plan.CanSplit(m) && slices.ContainsFunc(slices.Collect(maps.Values(*s.holders.Load())), func(h *holder) bool {
+		return m.File.Has(h.id) && h.usage().Largest > m.Settings.BucketSize
 	})
 }
 
@@ -161,9 +163,8 @@ func (s *Server) Usage() wire.Usage {
 	m, stored := s.Net.Map(), s.Store.Usage()
 	total := wire.Usage{StoredBytes: stored.Stored, ParityBytes: stored.Parity, Busy: s.wantsSplit(m), Filling: s.Keeper.Filling()}
 	for _, h := range *s.holders.Load() {
-		if u := h.usage(); m.File.Has(h.id) {
-			total.Records, total.UserBytes = total.Records+u.records, total.UserBytes+u.bytes
-			total.Busy = total.Busy || u.untidy
+		if m.File.Has(h.id) {
+			total.Add(h.usage())
 		}
 	}
 	// A bucket that awaits its epoch, as after a restart, is missing from the count.

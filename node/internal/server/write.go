@@ -43,7 +43,7 @@ func (h *holder) write(o *op) verdict {
 			ch.Outcome.Version = slot.Version{Bucket: h.id, Stamp: h.next}
 			record = slot.NewRecord(o.Key, o.Value, ch.Outcome.Version)
 		}
-		if h.set(&ch, o.hash, old, record) != nil {
+		if h.full && len(record) > len(old.Record) || h.set(&ch, o.hash, old, record) != nil {
 			o.refuse(wire.Full)
 			return taken
 		}
@@ -117,7 +117,7 @@ func (h *holder) replace(ch *change.Change, old, now store.Entry) {
 	key := string(subject.Record.Key())
 	h.pending[key] = pendingEntry{now, h.next}
 	h.staged.keys, h.staged.freed = append(h.staged.keys, key), h.staged.freed || ch.Deltas[0].Clears
-	h.split.touch(subject.Mark.Hash, key)
+	h.giving.touch(subject.Mark.Hash, key)
 	h.stage(ch)
 }
 
@@ -144,7 +144,10 @@ func (h *holder) stage(ch *change.Change) {
 // setHeader stages a new header.
 func (h *holder) setHeader(header slot.Header) {
 	record := slot.NewRecord(nil, codec.Append(nil, &header), slot.Version{Bucket: h.id, Stamp: h.next})
-	now := store.Entry{Rank: slot.HeaderRank, Mark: slot.Mark{Stamp: h.next}, Record: record}
+	h.replaceHeader(header, store.Entry{Rank: slot.HeaderRank, Mark: slot.Mark{Stamp: h.next}, Record: record})
+}
+
+func (h *holder) replaceHeader(header slot.Header, now store.Entry) {
 	h.stage(&change.Change{Deltas: []change.Delta{delta(slot.HeaderRank, h.header.entry, now)}})
 	h.header = headerState{header, now}
 }

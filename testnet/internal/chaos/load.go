@@ -22,8 +22,9 @@ const (
 	hotKeys = 12
 	keyLife = 40
 	// anchors are written once, before any fault, so every search and scan must find them.
-	anchors      = 40
-	anchorPrefix = "anchor/"
+	anchors       = 40
+	anchorPrefix  = "anchor/"
+	ballastPrefix = "ballast/"
 	// callTimeout is the longest that a caller waits. Many give up much sooner.
 	callTimeout = 5 * time.Second
 	// stayTime is how long a caller uses one node.
@@ -65,6 +66,31 @@ func StartLoad(ctx context.Context, g Grid, seed uint64, callers int, pause time
 		})
 	}
 	return l, nil
+}
+
+// Breathe also puts and deletes bulky records in turn, so that the file grows and
+// shrinks again and again.
+func (l *Load) Breathe(records, size int, every time.Duration) {
+	value := content("ballast")
+	l.callers.Go(func(ctx context.Context) {
+		for turn := 0; task.Sleep(ctx, every); turn++ {
+			running := l.grid.Running()
+			if len(running) == 0 {
+				continue
+			}
+			c := l.grid.Client(running[turn%len(running)])
+			attempt, cancel := context.WithTimeout(ctx, every)
+			_ = task.Each(make([]struct{}, records), func(i int, _ struct{}) (err error) {
+				if key := fmt.Sprint(ballastPrefix, i); turn%3 == 0 {
+					_, err = c.Put(attempt, key+strings.Repeat(" ", size), value)
+				} else {
+					_, err = c.Delete(attempt, key+strings.Repeat(" ", size))
+				}
+				return err
+			})
+			cancel()
+		}
+	})
 }
 
 // Stop ends the callers.
@@ -228,8 +254,9 @@ func (l *Load) Verify(ctx context.Context) error {
 		}
 	}
 	c := l.grid.Client(through)
-	if count, err := c.Count(ctx, node.Sure()); err != nil || count != held {
-		l.fault("%d keys have a record, but a scan counts %d (%v)", held, count, err)
+	count, err := c.Count(ctx, node.Sure(), node.Prefix("key/"))
+	if err != nil || count+anchors != held {
+		l.fault("%d keys have a record, but a scan counts %d (%v)", held, count+anchors, err)
 	}
 	if report, err := c.Check(ctx); err != nil || report.Faults > 0 {
 		l.fault("check: %+v (%v)", report, err)

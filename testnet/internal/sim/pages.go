@@ -86,10 +86,12 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 		return err
 	}
 	var buf []byte
+	var damage error
 	for _, key := range slices.Sorted(maps.Keys(snapshot)) {
 		page := snapshot[key]
 		if page.damaged {
-			return fmt.Errorf("page %x: %w", key, errDamaged)
+			damage = fmt.Errorf("page %x: %w", key, errDamaged)
+			continue
 		}
 		buf = append(append(buf[:0], key...), page.value...)
 		if err := visit(buf[:len(key):len(key)], buf[len(key):]); err != nil {
@@ -97,7 +99,7 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 		}
 		clear(buf)
 	}
-	return nil
+	return damage
 }
 
 // Close succeeds even after a kill, so that a dead node can be wound up.

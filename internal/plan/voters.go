@@ -21,33 +21,36 @@ func (c Council) Equal(o Council) bool {
 // Spare returns how many more voters may be lost with a majority left, or a
 // negative number if there is none now.
 func (c Council) Spare(m *grid.Map) int {
-	up := slices.DeleteFunc(slices.Clone(c.Voters), func(id grid.NodeID) bool { return !m.IsUp(id) })
+	up := slices.DeleteFunc(slices.Clone(c.Voters), func(id grid.NodeID) bool { return !m.IsUp(id) || m.Node(id).Mute })
 	return len(up) - len(c.Voters)/2 - 1
 }
 
 // Goal returns the council that a grid should have: the largest odd number of
 // storing nodes up to 2k+1, and one more as a learner. A voter that is absent
-// keeps its vote only while no other node could take it.
+// keeps its vote only while no other node could take it, and so does an unsteady one.
 func Goal(m *grid.Map, now Council) Council {
 	voter := func(id grid.NodeID) bool { return slices.Contains(now.Voters, id) }
-	able := m.Select(func(n *grid.Node) bool { return n.Stores() && (n.Presence == grid.Up || voter(n.ID)) })
+	able := m.Select(func(n *grid.Node) bool { return n.Stores() && !n.Mute && (n.Presence == grid.Up || voter(n.ID)) })
 	slices.SortStableFunc(able, func(a, b grid.NodeID) int {
 		return cmp.Or(
 			rank(m.IsUp(a))-rank(m.IsUp(b)),
+			rank(!m.Node(a).Unsteady)-rank(!m.Node(b).Unsteady),
 			rank(a == m.Leader)-rank(b == m.Leader),
 			rank(voter(a))-rank(voter(b)),
 			rank(slices.Contains(now.Learners, a))-rank(slices.Contains(now.Learners, b)))
 	})
-	for size := (min(len(able), 2*m.Settings.Parity+1) - 1) | 1; size > 0; size -= 2 {
-		goal := Council{Voters: sorted(able[:size])}
-		if size < len(able) && m.IsUp(able[size]) {
-			goal.Learners = []grid.NodeID{able[size]}
-		}
-		if goal.Spare(m) >= 0 {
-			return goal
-		}
+	if len(able) == 0 {
+		return now
 	}
-	return now
+	size := (min(len(able), 2*Parity(m)+1) - 1) | 1
+	goal := Council{Voters: sorted(able[:size])}
+	if size < len(able) && m.IsUp(able[size]) {
+		goal.Learners = []grid.NodeID{able[size]}
+	}
+	if goal.Spare(m) < 0 {
+		return now
+	}
+	return goal
 }
 
 // Step returns the next council on the way to the goal, or else a voter that

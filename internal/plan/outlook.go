@@ -15,33 +15,42 @@ const maxSteps = 16
 func Open(d *grid.Draft, l Lineup, epoch grid.Epoch, members []grid.Member) {
 	g := d.EditGroup(l.Group)
 	for _, old := range g.Members {
-		if !d.IsUp(old.Node) && !slices.Contains(g.Former, old.Copy) {
+		if !old.Lost && !slices.Contains(g.Former, old.Copy) {
 			g.Former = append(g.Former, old.Copy)
 		}
 	}
 	slices.SortStableFunc(members, func(a, b grid.Member) int { return cmp.Compare(a.Position, b.Position) })
-	g.Epoch, g.Attempt, g.Columns, g.Members = epoch, epoch, l.Columns, members
-	g.Former = Former(d.Map, g)
+	g.Epoch, g.Attempt, g.Columns, g.Parity, g.Members = epoch, epoch, l.Columns, l.Parity, members
+	g.GivenUp, g.Salvaging = l.Salvages, l.Salvages
+	g.Former = slices.DeleteFunc(Former(d.Map, g), func(c grid.Copy) bool { return slices.Contains(l.Forget, c) })
 }
 
 // Former returns the former copies of a group that are still worth keeping.
 //
 // Invariant: a copy is given up only when its position is recorded as full, it
-// is a member again, or its node is gone.
+// is a member again, its position is not needed, or its node is gone.
 func Former(m *grid.Map, g *grid.Group) []grid.Copy {
 	return slices.DeleteFunc(slices.Clone(g.Former), func(c grid.Copy) bool {
-		return m.Node(c.Node).Gone() || slices.ContainsFunc(g.Members, func(member grid.Member) bool {
+		return m.Node(c.Node).Gone() || !needs(g.Columns, c.Position) || slices.ContainsFunc(g.Members, func(member grid.Member) bool {
 			return member.Copy == c || member.Position == c.Position && member.Full
 		})
 	})
 }
 
-// Settle returns the map as it will be when all planned work is done, if no node
-// comes or goes meanwhile.
+// Settle returns the map as it will be when all work that bears on the tolerance
+// is done, if no node comes or goes meanwhile.
 func Settle(m *grid.Map) *grid.Map {
-	for range maxSteps {
+	if limit := maxBuckets(m); m.File > limit && m.Tolerance() >= 0 {
 		d := m.Draft()
-		for _, l := range Lineups(m) {
+		d.File, d.Phase, m = limit, grid.Steady, d.Map
+	}
+	for range maxSteps {
+		d, o := m.Draft(), newOverview(m)
+		lineups := o.needed()
+		if len(lineups) == 0 {
+			lineups = o.raiseParity()
+		}
+		for _, l := range lineups {
 			members := slices.Clone(l.Keep)
 			for _, c := range l.Add {
 				members = append(members, grid.Member{Copy: c})
@@ -72,15 +81,6 @@ func finish(d *grid.Draft, g *grid.Group) {
 	}
 }
 
-// CanSplit reports whether the file may grow by a bucket now.
-func CanSplit(m *grid.Map) bool {
-	s, hosts, buckets := m.Settings, len(m.Hosts()), int(m.File)
-	groups := (buckets + s.GroupSize - 1) / s.GroupSize
-	return m.Split == grid.NoSplit &&
-		buckets+groups*s.Parity < s.BucketsPerNode*hosts &&
-		(hosts >= s.GroupSize+s.Parity || buckets < hosts-s.Parity)
-}
-
 // MayWait reports whether a filling copy stands in for a node that may well come
 // back, in a group that can afford to wait for it.
 func MayWait(m *grid.Map, g *grid.Group, c grid.Copy) bool {
@@ -90,5 +90,5 @@ func MayWait(m *grid.Map, g *grid.Group, c grid.Copy) bool {
 	awaited := slices.ContainsFunc(g.Former, returning) ||
 		slices.ContainsFunc(g.Members, func(other grid.Member) bool { return other.Position == c.Position && other.Copy != c })
 	leaving := slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !m.Node(member.Node).Stores() })
-	return g.Holder(c.Position) == c.Node && awaited && !leaving && grid.Tolerance(m.Present(g), g.Columns) > 0
+	return !g.Salvaging && g.Holder(c.Position) == c.Node && awaited && !leaving && grid.Tolerance(m.Present(g), g.Columns) > 0
 }

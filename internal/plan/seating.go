@@ -1,5 +1,3 @@
-// Package plan decides who should hold what. All of it is pure functions of the
-// grid's map, so any node can tell what the coordinator will do next.
 package plan
 
 import (
@@ -9,63 +7,13 @@ import (
 	"github.com/lhgrid/lhgrid/internal/grid"
 )
 
-// Lineup is the next epoch of one group.
-type Lineup struct {
-	Group   grid.GroupID
-	Columns int
-	// Keep are members that go on, and Add copies that join them.
-	Keep []grid.Member
-	Add  []grid.Copy
-}
+// This file has the steps by which a planner seats the copies of one group.
 
-// Lineups returns the groups that need a new epoch and can have one.
-func Lineups(m *grid.Map) []Lineup {
-	var lineups []Lineup
-	loads, hosts := m.Loads(), m.Hosts()
-	for _, g := range m.Groups {
-		if !m.Available(g) {
-			continue
-		}
-		p := planner{m: m, g: g, hosts: hosts, loads: loads}
-		p.Lineup = Lineup{Group: g.ID, Columns: columnsOf(m, g.ID), Keep: m.Present(g)}
-		p.endHandOvers()
-		if !p.seatColumns() {
-			continue
-		}
-		p.seatParities()
-		p.welcomeBack()
-		p.part()
-		p.shed()
-		if p.differs() {
-			lineups = append(lineups, p.Lineup)
-		}
-	}
-	return lineups
-}
+func isFilling(member grid.Member) bool { return !member.Full }
 
-// columnsOf returns the columns that a group needs, a split's target included.
-func columnsOf(m *grid.Map, id grid.GroupID) int {
-	buckets := int(m.File)
-	if m.Split == grid.Copying {
-		buckets++
-	}
-	return min(max(buckets-int(id)*m.Settings.GroupSize, 0), m.Settings.GroupSize)
-}
-
-type planner struct {
-	Lineup
-	m     *grid.Map
-	g     *grid.Group
-	hosts []grid.NodeID
-	loads []int // shared by all groups, so that their new copies spread out
-}
-
-func (p *planner) differs() bool {
-	restarted := func(member grid.Member) bool { return member.Incarnation < p.m.Node(member.Node).Incarnation }
-	return p.g.Attempt != p.g.Epoch || len(p.Add) > 0 || len(p.Keep) != len(p.g.Members) || slices.ContainsFunc(p.Keep, restarted)
-}
-
-func (p *planner) leaves(id grid.NodeID) bool { return !p.m.Node(id).Stores() }
+// leaves reports whether a node must hand its buckets over now. One that leaves a
+// small grid stays until the file has merged, so no buckets have to share a node.
+func (p *planner) leaves(id grid.NodeID) bool { return !p.m.Node(id).Stores() && !p.shrinking }
 
 // copies returns the line-up so far, holders before their successors.
 func (p *planner) copies() []grid.Copy {
@@ -131,8 +79,8 @@ func (p *planner) seatColumns() bool {
 
 func (p *planner) seatParities() {
 	var vacant []grid.Position
-	missing := parities(p.Columns, len(p.hosts), p.m.Settings.Parity)
-	for i := range p.m.Settings.Parity {
+	missing := parities(p.Columns, len(p.hosts), p.Parity)
+	for i := range p.Parity {
 		if position := grid.ParityPosition(i); hasPosition(p.staying(), position) {
 			missing--
 		} else {
@@ -186,13 +134,14 @@ func (p *planner) seat(position grid.Position) bool {
 
 func (p *planner) add(c grid.Copy) {
 	p.Add = append(p.Add, c)
-	p.loads[c.Node]++
+	p.loads[c.Node] += weight(p.m, p.Group, c.Position)
 }
 
-// bestHost prefers a host with few of the group's buckets, then one with an old
-// copy of this one, then the least loaded, which puts candidates first.
+// bestHost prefers a host with few of the group's buckets, then one with room,
+// one with an old copy of this bucket, and one that stays on. Among equals it
+// takes the least loaded, which puts candidates first.
 func (p *planner) bestHost(position grid.Position) (grid.NodeID, bool) {
-	copies, staying := p.copies(), p.staying()
+	copies, staying, share := p.copies(), p.staying(), weight(p.m, p.Group, position)
 	at := func(id grid.NodeID) grid.Copy { return grid.Copy{Position: position, Node: id} }
 	hosts := slices.DeleteFunc(slices.Clone(p.hosts), func(id grid.NodeID) bool { return slices.Contains(copies, at(id)) })
 	if len(hosts) == 0 {
@@ -201,8 +150,10 @@ func (p *planner) bestHost(position grid.Position) (grid.NodeID, bool) {
 	return slices.MinFunc(hosts, func(a, b grid.NodeID) int {
 		return cmp.Or(
 			countOn(staying, a)-countOn(staying, b),
+			rank(p.fits(a, share))-rank(p.fits(b, share)),
 			rank(slices.Contains(p.g.Former, at(a)))-rank(slices.Contains(p.g.Former, at(b))),
-			p.loads[a]-p.loads[b])
+			rank(!p.m.Node(a).Unsteady)-rank(!p.m.Node(b).Unsteady),
+			cmp.Compare(p.loads[a], p.loads[b]))
 	}), true
 }
 
@@ -235,14 +186,14 @@ func (p *planner) part() {
 	}
 }
 
-// shed drops the parity buckets that have no successor and no use: on a node
-// that is leaving, or beside another bucket for no gain in tolerance. It waits
-// until all else is full, since any copy may be needed for that.
+// shed drops the parity buckets that have no successor and no use: beyond k, on a
+// node that is leaving, or beside another bucket for no gain in tolerance. It
+// waits until all else is full, since any copy may be needed for that.
 func (p *planner) shed() {
-	if len(p.Add) > 0 || slices.ContainsFunc(p.Keep, func(member grid.Member) bool { return !member.Full }) {
+	if len(p.Add) > 0 || slices.ContainsFunc(p.Keep, isFilling) {
 		return
 	}
-	wanted := p.Columns + parities(p.Columns, len(p.hosts), p.m.Settings.Parity)
+	wanted := p.Columns + parities(p.Columns, len(p.hosts), p.Parity)
 	for i, member := range slices.Backward(slices.Clone(p.Keep)) {
 		if !member.Position.IsParity() {
 			return
@@ -250,8 +201,8 @@ func (p *planner) shed() {
 		rest := slices.Delete(slices.Clone(p.Keep), i, i+1)
 		useless := len(p.staying()) > wanted && countOn(p.staying(), member.Node) > 1 && len(p.g.Former) == 0 &&
 			grid.Tolerance(rest, p.Columns) == grid.Tolerance(p.Keep, p.Columns)
-		if useless || p.leaves(member.Node) && len(p.hosts) > 0 {
-			p.Keep = rest
+		if useless || member.Position.ParityIndex() >= p.Parity || p.leaves(member.Node) && len(p.hosts) > 0 {
+			p.Keep, p.Forget = rest, append(p.Forget, member.Copy)
 		}
 	}
 }

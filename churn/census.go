@@ -1,0 +1,87 @@
+package churn
+
+import (
+	"context"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/p2pnet"
+)
+
+// censusTimeout bounds the wait for the nodes' reports.
+const censusTimeout = 3 * time.Second
+
+// Census is what the nodes that are up say that they hold.
+type Census struct {
+	wire.Usage // in total
+	// Map is the one that the census began with.
+	Map *grid.Map
+	// Nodes has no entry for a node that did not answer.
+	Nodes map[grid.NodeID]wire.Usage
+}
+
+// TakeCensus asks every node, and takes over any newer map.
+func TakeCensus(ctx context.Context, net *p2pnet.Net) Census {
+	ctx, cancel := context.WithTimeout(ctx, censusTimeout)
+	defer cancel()
+	c := Census{Map: net.Map(), Nodes: map[grid.NodeID]wire.Usage{}}
+	up := c.Map.Select(func(n *grid.Node) bool { return n.Presence == grid.Up || n.ID == net.Self() })
+	usages, answered := make([]wire.Usage, len(up)), make([]bool, len(up))
+	_ = task.Each(up, func(i int, id grid.NodeID) error {
+		answered[i] = net.Call(ctx, id, &wire.Report{}, &usages[i]) == nil
+		return net.CatchUpWith(ctx, id)
+	})
+	for i, id := range up {
+		if answered[i] {
+			c.Nodes[id] = usages[i]
+			c.Add(usages[i])
+		}
+	}
+	return c
+}
+
+// Contents returns what the planner needs to know of the data buckets.
+func (c Census) Contents() plan.Contents {
+	return plan.Contents{Buckets: c.Buckets, Bytes: c.UserBytes, Largest: c.Largest}
+}
+
+// record writes into a draft what follows from the census. Sizes change the map
+// only when they have changed by much.
+func (c Census) record(d *grid.Draft) error {
+	plan.Age(d, time.Now())
+	limited := false
+	for id, u := range c.Nodes {
+		n := d.Node(id)
+		if n == nil {
+			return errNotLeader()
+		}
+		limited = limited || n.Disk > 0
+		if full := n.Disk > 0 && u.StoredBytes >= n.Disk; full != n.Full {
+			d.EditNode(id).Full = full
+		}
+	}
+	if d.File != c.Map.File || d.Operation != c.Map.Operation || c.Map.Phase != grid.Steady {
+		return nil
+	}
+	if data := c.StoredBytes - c.ParityBytes; limited && c.Buckets == int(d.File) && max(data-d.DataBytes, d.DataBytes-data) > d.DataBytes/16 {
+		d.EditHead().DataBytes = data
+	}
+	if plan.MustMerge(d.Map, c.Contents()) {
+		h := d.EditHead()
+		h.Phase, h.Operation = grid.Merging, d.Rev
+	}
+	return nil
+}
+
+// greet calls on the nodes that the map counts as absent. One that runs learns
+// where this node is now. If the grid was recovered without this node, it says so.
+func greet(ctx context.Context, net *p2pnet.Net) {
+	absent := net.Map().Select(func(n *grid.Node) bool { return !n.Gone() && n.Presence != grid.Up && n.ID != net.Self() })
+	_ = task.Each(absent, func(_ int, id grid.NodeID) error {
+		net.Knock(ctx, id)
+		return nil
+	})
+}
