@@ -103,6 +103,9 @@ func (c *epochChange) begin(ctx context.Context) error {
 		if g := d.Group(c.Group); g == nil || g.Attempt != c.last.Attempt || g.Epoch != c.last.Epoch {
 			return errOvertaken
 		}
+		if c.epoch > grid.MaxEpoch {
+			return errors.New("the group has used up its epochs")
+		}
 		d.EditGroup(c.Group).Attempt = c.epoch
 		return nil
 	})

@@ -3,6 +3,7 @@ package p2pnet
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -149,7 +150,7 @@ func (n *Net) Join(ctx context.Context, member platform.PeerID, addrs []string, 
 	}
 	f, err := (&frameReader{stream: stream, limit: wire.MaxFrameBytes}).next()
 	if err != nil {
-		return err
+		return fmt.Errorf("the member hung up; it may be starting, or busy with other strangers: %w", err)
 	}
 	body, err := result(f)
 	var u grid.Update

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -15,8 +16,11 @@ import (
 
 const (
 	checkpointFile = "checkpoint"
-	logPrefix      = "log-"
-	segmentBytes   = 8 << 20
+	// markerKey names the page that each checkpoint writes last. If that is older
+	// than the checkpoint's file, the disk has lost pages that it had acknowledged.
+	markerKey    = "checkpoint"
+	logPrefix    = "log-"
+	segmentBytes = 8 << 20
 	// minCheckpointLog is the least growth of the log that starts a checkpoint.
 	// It must also exceed the dirty pages, so pages cost no more writing than the log.
 	minCheckpointLog = 32 << 20
@@ -121,7 +125,7 @@ func (s *Store) checkpoint() error {
 	if err := s.deleteDropped(); err != nil {
 		return err
 	}
-	if err := s.log.Sync(); err != nil {
+	if err := s.writePages([]platform.Page{{Key: []byte(markerKey), Value: binary.BigEndian.AppendUint64(nil, uint64(cp.from))}}); err != nil {
 		return err
 	}
 	if err := WriteFile(s.cfg.Files, checkpointFile, &cp); err != nil {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -84,6 +85,9 @@ func (s *Store) recover() error {
 	r := replayer{store: s, next: map[serial]LSN{}}
 	for _, snap := range cp.buckets {
 		r.restore(snap)
+	}
+	if marker, err := s.pages.Get([]byte(markerKey)); cp.from > 0 && (err != nil || len(marker) != 8 || LSN(binary.BigEndian.Uint64(marker)) < cp.from) {
+		_ = r.gap(errors.New("pages of the last checkpoint are missing"))
 	}
 	log, err := OpenLog(LogConfig{
 		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,

@@ -4,8 +4,8 @@
 // A node that holds a data bucket learns the file state whenever that bucket
 // splits, and so do its group's parity holders. A node that holds nothing is the
 // pupil of a tutor, the bucket that its peer ID hashes to, and learns it with
-// that bucket. As buckets split in turn, no image is then a whole round behind:
-// the bucket that it names has split at most once since, and knows where to.
+// that bucket. As buckets split in turn, no image is then far behind: the
+// bucket that it names for a key is the key's own, or knows which one is.
 //
 // The pupils are listed in the tutor's header, which parity protects.
 //

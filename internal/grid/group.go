@@ -13,6 +13,9 @@ type GroupID uint32
 // Epoch numbers the line-ups of one group, from one.
 type Epoch uint32
 
+// MaxEpoch is the last epoch that a stamp has room for.
+const MaxEpoch Epoch = 1<<28 - 1
+
 // Position is a place in a group: a column, or one of the parities.
 type Position uint8
 

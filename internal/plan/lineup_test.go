@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lhgrid/lhgrid/churn/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
 )
 

@@ -59,7 +59,11 @@ func (p *planner) endHandOvers() {
 		switch successor := p.Keep[i]; {
 		case successor.Position != p.Keep[i-1].Position:
 		case successor.Full:
-			p.Keep = slices.Delete(p.Keep, i-1, i)
+			// A successor that shares a node is worth less, which others that fill will make up for.
+			rest := slices.Delete(slices.Clone(p.Keep), i-1, i)
+			if grid.Tolerance(rest, p.g.Columns) >= grid.Tolerance(p.Keep, p.g.Columns) || !slices.ContainsFunc(rest, isFilling) {
+				p.Keep = rest
+			}
 		case p.leaves(successor.Node):
 			p.Keep = slices.Delete(p.Keep, i, i+1)
 		}

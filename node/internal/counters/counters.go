@@ -31,16 +31,18 @@ func (c *Counters) Forward(op wire.Op) {
 	}
 }
 
-// Saw notes how often a request or its reply has been forwarded. A scan's page
-// that was passed on belongs to the next round.
+// Saw notes how often a request or its reply has been forwarded.
 func (c *Counters) Saw(op wire.Op, forwards uint8) {
 	if op == wire.Scan {
-		raise(&c.MaxScanRounds, int64(forwards)+1)
+		c.SawRound(1 + int(forwards))
 	}
 	if op != wire.Enrol {
 		raise(&c.MaxForwards, int64(forwards))
 	}
 }
+
+// SawRound notes the round that a scan's page belongs to.
+func (c *Counters) SawRound(round int) { raise(&c.MaxScanRounds, int64(round)) }
 
 func raise(most *atomic.Int64, seen int64) {
 	for known := most.Load(); known < seen && !most.CompareAndSwap(known, seen); {
