@@ -1,0 +1,12 @@
+version: "2"
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - misspell
+    - unconvert
+    - usestdlibvars
+formatters:
+  enable:
+    - gofmt
