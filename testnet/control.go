@@ -57,7 +57,7 @@ func (g *Grid) Restart(ctx context.Context, i int) error {
 		return fmt.Errorf("%s is running; stop or kill it first", g.Name(i))
 	}
 	m := g.all()[i]
-	running, err := g.launch(ctx, m.host, m.cfg)
+	running, err := m.launch(ctx, m.cfg)
 	if err != nil {
 		return err
 	}

@@ -53,8 +53,10 @@ type Grid struct {
 
 // member is a node, running or not. Grid.mu guards running and frozen.
 type member struct {
-	cfg     node.Config
-	host    netns.Host
+	cfg  node.Config
+	host netns.Host
+	// binary is empty for a node that runs inside this program.
+	binary  string
 	client  *node.Client
 	running instance
 	frozen  bool
@@ -83,6 +85,21 @@ func New(cfg Config) (*Grid, error) {
 // Add starts one more node and returns its number. The first node creates the
 // grid. Of cfg, only Memory, NoStore and Gossip count.
 func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
+	return g.add(ctx, g.cfg.Binary, cfg)
+}
+
+// Embed is Add for a node inside this program, even in a grid of processes. Calls
+// on the node that it returns pass through no socket. A restart does not renew it.
+func (g *Grid) Embed(ctx context.Context, cfg node.Config) (int, *node.Node, error) {
+	i, err := g.add(ctx, "", cfg)
+	if err != nil {
+		return 0, nil, err
+	}
+	running, _ := g.instance(i).(embedded)
+	return i, running.node, nil
+}
+
+func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, error) {
 	g.adding.Lock()
 	defer g.adding.Unlock()
 	i := len(g.all())
@@ -90,7 +107,7 @@ func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	if g.cfg.Hosts != nil {
 		host = g.cfg.Hosts(i)
 	}
-	m := &member{host: host, cfg: node.Config{
+	m := &member{host: host, binary: binary, cfg: node.Config{
 		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: host.Listen,
 		Memory: cfg.Memory, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
 	}}
@@ -101,7 +118,7 @@ func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	} else if first.Invite, err = g.invite(ctx); err != nil {
 		return 0, err
 	}
-	running, err := g.launch(ctx, host, first)
+	running, err := m.launch(ctx, first)
 	if err != nil {
 		return 0, err
 	}
@@ -119,16 +136,16 @@ func (g *Grid) invite(ctx context.Context) (string, error) {
 	return g.Client(running[0]).Invite(ctx, inviteLife)
 }
 
-func (g *Grid) launch(ctx context.Context, host netns.Host, cfg node.Config) (instance, error) {
+func (m *member) launch(ctx context.Context, cfg node.Config) (instance, error) {
 	log, err := os.OpenFile(cfg.Dir+".log", os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
 	}
 	var running instance
-	if g.cfg.Binary == "" {
+	if m.binary == "" {
 		running, err = startEmbedded(ctx, cfg, log)
 	} else {
-		running, err = startProcess(ctx, host.Command(g.cfg.Binary, arguments(cfg)...), log)
+		running, err = startProcess(ctx, m.host.Command(m.binary, arguments(cfg)...), log)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("start %s: %w", cfg.Name, errors.Join(err, log.Close()))
@@ -155,6 +172,14 @@ func (g *Grid) Name(i int) string { return fmt.Sprint("n", i+1) }
 
 // Dir returns the folder of node i. Its log is that path with ".log" added.
 func (g *Grid) Dir(i int) string { return g.all()[i].cfg.Dir }
+
+// PID returns the ID of node i's process, or 0 if it has none of its own.
+func (g *Grid) PID(i int) int {
+	if p, ok := g.instance(i).(*process); ok {
+		return p.cmd.Process.Pid
+	}
+	return 0
+}
 
 // Running lists the nodes that were not stopped, killed or frozen, and have not left.
 func (g *Grid) Running() []int {
