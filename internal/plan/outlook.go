@@ -40,9 +40,9 @@ func Former(m *grid.Map, g *grid.Group) []grid.Copy {
 // Settle returns the map as it will be when all work that bears on the tolerance
 // is done, if no node comes or goes meanwhile.
 func Settle(m *grid.Map) *grid.Map {
-	if limit := maxBuckets(m); m.File > limit && m.Tolerance() >= 0 {
+	if Shrinking(m) && m.Tolerance() >= 0 {
 		d := m.Draft()
-		d.File, d.Phase, m = limit, grid.Steady, d.Map
+		d.File, d.Phase, m = maxBuckets(m), grid.Steady, d.Map
 	}
 	for range maxSteps {
 		d, o := m.Draft(), newOverview(m)

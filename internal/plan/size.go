@@ -45,7 +45,11 @@ func limitFor(s grid.Settings, nodes int) lh.File {
 func maxBuckets(m *grid.Map) lh.File { return limitFor(m.Settings, storing(m)) }
 
 // Shrinking reports whether the file has too many buckets for the nodes that stay.
-func Shrinking(m *grid.Map) bool { return m.File > maxBuckets(m) }
+// One that a merge is still zeroing counts, as it needs a node of its own.
+func Shrinking(m *grid.Map) bool {
+	limit := maxBuckets(m)
+	return m.File > limit || m.File == limit && m.Phase == grid.Clearing
+}
 
 // CanSplit reports whether the file may grow by a bucket now.
 func CanSplit(m *grid.Map) bool {
