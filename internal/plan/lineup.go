@@ -104,7 +104,7 @@ func needs(columns int, position grid.Position) bool {
 
 // plan reports false if the group can have no new epoch now.
 func (p *planner) plan() bool {
-	p.endHandOvers()
+	p.endHandOvers(false)
 	switch {
 	case p.g.GivenUp && !p.m.Available(p.g):
 		return p.salvage()
@@ -114,6 +114,7 @@ func (p *planner) plan() bool {
 	p.seatParities()
 	p.welcomeBack()
 	p.part()
+	p.endHandOvers(p.atRest()) // until then, those that fill may make up for the cost
 	p.shed()
 	for _, c := range p.g.Former {
 		if p.m.IsUp(c.Node) && !hasPosition(p.copies(), c.Position) {

@@ -53,22 +53,26 @@ func (p *planner) handingOver(position grid.Position) bool {
 }
 
 // endHandOvers drops a holder whose successor is full, and a successor that is
-// itself leaving.
-func (p *planner) endHandOvers() {
+// itself leaving. A successor that shares a node is worth less than its holder,
+// and takes over only at any cost.
+func (p *planner) endHandOvers(anyCost bool) {
 	for i := 1; i < len(p.Keep); i++ {
-		switch successor := p.Keep[i]; {
-		case successor.Position != p.Keep[i-1].Position:
-		case successor.Full:
-			// A successor that shares a node is worth less, which others that fill will make up for.
-			rest := slices.Delete(slices.Clone(p.Keep), i-1, i)
-			if grid.Tolerance(rest, p.g.Columns) >= grid.Tolerance(p.Keep, p.g.Columns) || !slices.ContainsFunc(rest, isFilling) {
-				p.Keep = rest
-			}
+		successor := p.Keep[i]
+		if successor.Position != p.Keep[i-1].Position {
+			continue
+		}
+		rest := slices.Delete(slices.Clone(p.Keep), i-1, i)
+		switch {
+		case successor.Full && (anyCost || grid.Tolerance(rest, p.g.Columns) >= grid.Tolerance(p.Keep, p.g.Columns)):
+			p.Keep = rest
 		case p.leaves(successor.Node):
 			p.Keep = slices.Delete(p.Keep, i, i+1)
 		}
 	}
 }
+
+// atRest reports whether no copy of the line-up has to fill.
+func (p *planner) atRest() bool { return len(p.Add) == 0 && !slices.ContainsFunc(p.Keep, isFilling) }
 
 // seatColumns finds a host for each column that has none or is about to lose it.
 // It reports whether every column has a holder.
@@ -194,7 +198,7 @@ func (p *planner) part() {
 // node that is leaving, or beside another bucket for no gain in tolerance. It
 // waits until all else is full, since any copy may be needed for that.
 func (p *planner) shed() {
-	if len(p.Add) > 0 || slices.ContainsFunc(p.Keep, isFilling) {
+	if !p.atRest() {
 		return
 	}
 	wanted := p.Columns + parities(p.Columns, len(p.hosts), p.Parity)
