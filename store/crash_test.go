@@ -86,7 +86,7 @@ func TestBatchesAreTakenOnceAndInOrder(t *testing.T) {
 
 func TestSyncingByIntervalCatchesUpByItself(t *testing.T) {
 	withGroup(t, 0, ample, func(t *testing.T, g *group) {
-		g.node = openNode(t, g.disk.cutNow(), ample, func(c *store.Config) { c.Settings.SyncInterval = true })
+		g.node = openNode(t, g.disk.cutNow(), ample, func(c *store.Config) { c.View = viewOf(true) })
 		g.seal()
 		g.cutAndOpen()
 		b, batch, logged := g.at(0), g.stage(0, g.randomEdits()), make(chan error, 1)

@@ -94,6 +94,55 @@ func TestAGapInTheLogDamagesEveryCopy(t *testing.T) {
 	}
 }
 
+// lastSegment writes a few batches, and returns the stopped node's last log file.
+func (g *group) lastSegment() *memFile {
+	g.writeAtRandom(6)
+	must(g.t, errors.Join(g.Sync(g.t.Context()), g.close()))
+	names := g.disk.segments()
+	return g.disk.files[names[len(names)-1]]
+}
+
+func TestAFlippedByteInTheLastSegmentDamagesEveryCopy(t *testing.T) {
+	withGroup(t, 0, ample, func(t *testing.T, g *group) {
+		last := g.lastSegment()
+		last.data[len(last.data)/2] ^= 1
+		for range 2 {
+			g.restartOn(g.disk)
+			g.wantNothingServed()
+		}
+	})
+}
+
+func TestATornEndDamagesNothing(t *testing.T) {
+	withGroup(t, 0, ample, func(t *testing.T, g *group) {
+		last := g.lastSegment()
+		last.data = append(last.data, last.data[:len(last.data)/2]...)
+		last.data[last.synced] ^= 1 // the first block of the last write never arrived
+		for range 2 {
+			g.restartOn(g.disk)
+			g.seal()
+			g.cutAndOpen()
+			g.verify()
+		}
+	})
+}
+
+func TestPagesMissingAfterACheckpointDamageEveryCopy(t *testing.T) {
+	withGroup(t, 0, ample, func(t *testing.T, g *group) {
+		g.writeAtRandom(3)
+		g.checkpoint()
+		older := g.disk.cutNow().pages
+		g.writeAtRandom(3)
+		g.checkpoint()
+		for _, pages := range []map[string][]byte{older, {}} {
+			disk := g.disk.cutNow()
+			disk.pages = pages
+			after := &group{t: t, node: openNode(t, disk, ample), epoch: g.epoch}
+			after.wantNothingServed()
+		}
+	})
+}
+
 func TestAFileIsReadOnlyIfItsChecksumHolds(t *testing.T) {
 	disk := newMemDisk(0)
 	var got wire.Error

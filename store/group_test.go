@@ -49,10 +49,22 @@ type node struct {
 	close func() error
 }
 
+// viewOf returns the view of a new grid.
+func viewOf(syncInterval bool) *grid.View {
+	view, settings := grid.NewView(), grid.DefaultSettings()
+	settings.GroupSize, settings.SyncInterval = groupSize, syncInterval
+	d := view.Map().Draft()
+	h := d.EditHead()
+	h.File, h.Settings, h.Leader = 1, settings, d.AddNode(grid.Node{}).ID
+	d.EditGroup(0)
+	view.Install(d.Since(0))
+	return view
+}
+
 func openNode(t *testing.T, disk *memDisk, memory int64, adjust ...func(*store.Config)) *node {
 	t.Helper()
 	cfg := store.Config{
-		Files: disk, Pages: disk, Memory: memory, Settings: grid.Settings{GroupSize: groupSize},
+		Files: disk, Pages: disk, Memory: memory, View: viewOf(false),
 		Logger: slog.New(slog.DiscardHandler), Failed: func(err error) { t.Errorf("the store failed: %v", err) },
 	}
 	for _, f := range adjust {

@@ -43,7 +43,7 @@ func TestDeletingAllRecordsFreesAllPages(t *testing.T) {
 			g.write(b.Seat().Position, deletes...)
 		}
 		g.checkpoint()
-		if u, pages := g.Usage(), len(g.disk.cutNow().pages); u.Stored != 0 || pages != 0 {
+		if u, pages := g.Usage(), g.disk.cutNow().cellPages(); u.Stored != 0 || pages != 0 {
 			t.Errorf("%d pages are left, and %+v", pages, u)
 		}
 	})
@@ -63,7 +63,7 @@ func TestDropFreesPagesAndMemory(t *testing.T) {
 		}
 		wantEmpty := func(when string) {
 			<-time.After(time.Minute)
-			if u, pages := g.Usage(), len(g.disk.cutNow().pages); u != (store.Usage{}) || pages != 0 || len(g.Buckets()) != 0 {
+			if u, pages := g.Usage(), g.disk.cutNow().cellPages(); u != (store.Usage{}) || pages != 0 || len(g.Buckets()) != 0 {
 				t.Errorf("%s, %d copies and %d pages are left, and %+v", when, len(g.Buckets()), pages, u)
 			}
 		}
@@ -73,4 +73,12 @@ func TestDropFreesPagesAndMemory(t *testing.T) {
 		g.restartOn(after)
 		wantEmpty("after a power cut that came before the pages were deleted")
 	})
+}
+
+// cellPages counts the pages but the one that marks the last checkpoint.
+func (d *memDisk) cellPages() int {
+	if _, marked := d.pages["checkpoint"]; marked {
+		return len(d.pages) - 1
+	}
+	return len(d.pages)
 }

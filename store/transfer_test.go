@@ -32,7 +32,7 @@ func TestAPinnedCopyIsReadAsItWas(t *testing.T) {
 			}
 			for _, b := range g.witnesses(1) {
 				want := then[1].stamps()[5:]
-				got, next, err := b.List(g.epoch, 1, then[1].head, want[0].Rank)
+				got, next, err := b.List(g.epoch, 1, then[1].head, want[0].Rank, slot.EndRank)
 				if err != nil || next != slot.EndRank || !slices.Equal(got, want) {
 					t.Fatalf("%s lists %v up to %s (error %v), want %v", b.Seat(), got, next, err, want)
 				}

@@ -1,6 +1,7 @@
 package tutor_test
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/lhgrid/lhgrid/internal/lh"
@@ -12,101 +13,140 @@ const (
 	hashBits = 8
 )
 
+// image is a file state with its revision.
+type image struct {
+	lh.File
+	rev int
+}
+
+func (i image) or(other image) image {
+	if other.rev > i.rev {
+		return other
+	}
+	return i
+}
+
+// last returns the end of the bucket that the image names for a hash.
+func (i image) last(h lh.Hash) lh.Hash {
+	b := i.Address(h)
+	return b.Range(i.LevelOf(b)).Last
+}
+
 // model is a file in which every peer knows no more than the pushes have told
 // it. It has a pupil for every value of the hash bits.
 type model struct {
-	file    lh.File
-	holders []lh.File // images, by bucket
-	pupils  [1 << hashBits]lh.File
+	now     image
+	holders [modelBuckets]image // by bucket, former ones too
+	pupils  [1 << hashBits]image
 }
+
+// cost is the worst that has been seen.
+type cost struct{ forwards, retries, rounds int }
 
 func hashOf(i int) lh.Hash { return lh.Hash(i) << (64 - hashBits) }
 
-// grow visits the model at every size, before and after the push to the pupils.
-func grow(visit func(*model)) {
-	m := &model{file: 1, holders: []lh.File{1}}
+// resize takes a new model through some sizes. It visits it at every split and
+// merge, before and after the push to the pupils.
+func resize(sizes []lh.File, visit func(*model)) {
+	m := &model{now: image{File: 1}}
+	m.holders[0] = m.now
 	for i := range m.pupils {
-		m.pupils[i] = 1
+		m.pupils[i] = m.now
 	}
-	for m.file < modelBuckets {
-		parent := m.file.SplitPointer()
-		taught := m.own(parent)
-		m.file++
-		m.holders = append(m.holders, m.file)
-		m.holders[parent] = m.file
-		visit(m)
-		for i := range m.pupils {
-			if taught.Contains(hashOf(i)) {
-				m.pupils[i] = m.file
+	for _, size := range sizes {
+		for m.now.File != size {
+			child, file := m.now.Next(), m.now.File+1
+			if size < m.now.File {
+				child, file = m.now.Last(), m.now.File-1
 			}
-		}
-		visit(m)
-	}
-}
-
-func (m *model) own(b lh.BucketID) lh.Range { return b.Range(m.file.LevelOf(b)) }
-
-func (m *model) images() map[lh.File]bool {
-	images := map[lh.File]bool{}
-	for _, image := range append(m.pupils[:], m.holders...) {
-		images[image] = true
-	}
-	return images
-}
-
-// route follows a request from a peer with an image to the bucket that owns it.
-func (m *model) route(image lh.File, h lh.Hash) (b lh.BucketID, forwards int) {
-	for b = image.Address(h); !m.own(b).Contains(h) && forwards < modelBuckets; forwards++ {
-		b = m.holders[b].Address(h)
-	}
-	return b, forwards
-}
-
-func (m *model) mostForwards(image lh.File) (most int) {
-	for i := range m.pupils {
-		_, forwards := m.route(image, hashOf(i))
-		most = max(most, forwards)
-	}
-	return most
-}
-
-// scan asks for the range of each bucket in an image, and then for what each
-// answer has left of it. A page that is forwarded takes a second round. It also
-// returns the most buckets that one range has become.
-func (m *model) scan(image lh.File) (rounds, pieces int) {
-	for b := range image.Next() {
-		asked := b.Range(image.LevelOf(b))
-		for n := 1; n <= modelBuckets; n++ {
-			owner, forwards := m.route(image, asked.First)
-			if rounds, pieces = max(rounds, 1+forwards), max(pieces, n); m.own(owner).Last >= asked.Last {
-				break
+			m.now = image{file, m.now.rev + 1}
+			m.holders[child], m.holders[child.Parent()] = m.now, m.now
+			visit(m)
+			for i := range m.pupils {
+				if child.Parent().Range(child.BirthLevel() - 1).Contains(hashOf(i)) {
+					m.pupils[i] = m.now
+				}
 			}
-			asked.First = m.own(owner).Last + 1
+			visit(m)
 		}
 	}
-	return rounds, pieces
+}
+
+// route follows a request to the bucket that owns it. A former holder sends it
+// back with its image, which is a retry.
+func (m *model) route(from image, h lh.Hash) (replier image, c cost) {
+	b := from.Address(h)
+	for replier = m.holders[b]; b != m.now.Address(h) && c.forwards+c.retries < modelBuckets; b = m.holders[b].Address(h) {
+		if m.now.Has(b) {
+			c.forwards++
+		} else {
+			c.retries, replier = c.retries+1, m.holders[m.holders[b].Address(h)].or(m.holders[b])
+		}
+	}
+	return from.or(replier), c
+}
+
+// scan asks for each bucket's part of a range, by an image. What an answer leaves
+// is cut by the replier's image, and asked for at once in the next round. A page
+// that is forwarded takes one more.
+func (m *model) scan(from image, r lh.Range) (rounds int) {
+	for first := r.First; ; {
+		last := min(from.last(first), r.Last)
+		replier, c := m.route(from, first)
+		rounds = max(rounds, 1+c.forwards)
+		if answered := m.now.last(first); answered < last {
+			rounds = max(rounds, 1+m.scan(replier, lh.Range{First: answered + 1, Last: last}))
+		}
+		if first = last + 1; last == r.Last {
+			return rounds
+		}
+	}
+}
+
+// add takes in the requests and the scan of a peer with an image.
+func (c *cost) add(m *model, from image) {
+	for i := range m.pupils {
+		_, one := m.route(from, hashOf(i))
+		c.forwards, c.retries = max(c.forwards, one.forwards), max(c.retries, one.retries)
+	}
+	c.rounds = max(c.rounds, m.scan(from, lh.Everything()))
+}
+
+// worst returns the cost to any holder or pupil while the file goes through some sizes.
+func worst(sizes ...lh.File) (c cost) {
+	resize(sizes, func(m *model) {
+		seen := map[image]bool{}
+		for _, from := range append(m.pupils[:], m.holders[:m.now.File]...) {
+			if !seen[from] {
+				seen[from] = true
+				c.add(m, from)
+			}
+		}
+	})
+	return c
 }
 
 // The worst cases must also occur, or the model's images are too good.
 func TestPushesBoundForwardsAndScanRounds(t *testing.T) {
-	var forwards, rounds, pieces int
-	grow(func(m *model) {
-		for image := range m.images() {
-			r, p := m.scan(image)
-			forwards, rounds, pieces = max(forwards, m.mostForwards(image)), max(rounds, r), max(pieces, p)
-		}
-	})
-	// A new bucket waits longer than a round for its own split, so a bucket in its
-	// image may split twice meanwhile.
-	if forwards != 1 || rounds != 2 || pieces != 3 {
-		t.Errorf("at worst %d forwards, %d rounds and %d pieces of a range, want 1, 2 and 3", forwards, rounds, pieces)
+	if got, want := worst(modelBuckets), (cost{forwards: 1, rounds: 2}); got != want {
+		t.Errorf("a growing file costs %+v at worst, want %+v", got, want)
+	}
+}
+
+func TestTheBoundsHoldThroughMerges(t *testing.T) {
+	rng, sizes := rand.New(rand.NewPCG(1, 0)), []lh.File{modelBuckets / 2, 1}
+	for range 150 {
+		sizes = append(sizes, lh.File(1+rng.IntN(4<<rng.IntN(4))))
+	}
+	if got := worst(sizes...); got.forwards != 1 || got.rounds != 2 || got.retries == 0 || got.retries > 2 {
+		t.Errorf("a file that grows and shrinks costs %+v at worst", got)
 	}
 }
 
 func TestAPeerWithoutPushesNeedsTwoForwards(t *testing.T) {
-	forwards := 0
-	grow(func(m *model) { forwards = max(forwards, m.mostForwards(1)) })
-	if forwards != 2 {
-		t.Errorf("the first image needs %d forwards at worst, want 2", forwards)
+	var c cost
+	resize([]lh.File{modelBuckets}, func(m *model) { c.add(m, image{File: 1}) })
+	if c.forwards != 2 {
+		t.Errorf("the first image needs %d forwards at worst, want 2", c.forwards)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"testing"
@@ -55,7 +56,7 @@ func TestAFullRollFitsAHeader(t *testing.T) {
 	for i := range grid.NodeID(slot.MaxPupils + 10) {
 		roll = roll.With(^i)
 	}
-	header := slot.Header{Level: 255, Attempt: slot.Latest, Pupils: roll}
+	header := slot.Header{Level: 255, Attempt: slot.Attempt{Operation: math.MaxUint64, Stamp: slot.Latest}, Pupils: roll}
 	size := len(slot.NewRecord(nil, codec.Append(nil, &header), slot.Version{}))
 	if room := slot.HeaderRank.Class().Size(); len(roll) != slot.MaxPupils || size > room {
 		t.Errorf("%d pupils take %d bytes, want %d in at most %d", len(roll), size, slot.MaxPupils, room)

@@ -4,9 +4,16 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 )
+
+func sum[N int | float64](numbers []N) (total N) {
+	for _, n := range numbers {
+		total += n
+	}
+	return total
+}
 
 func TestAGrowingFileKeepsTheBestTolerance(t *testing.T) {
 	for nodes := 1; nodes <= 12; nodes++ {
@@ -19,8 +26,11 @@ func TestAGrowingFileKeepsTheBestTolerance(t *testing.T) {
 					w.failf("%d buckets have tolerance %d", w.File, w.Tolerance())
 				}
 			}
-			if nodes < m+k && int(w.File) != max(1, nodes-k) || slices.Max(w.Loads()) > w.Settings.BucketsPerNode+1 {
+			if nodes < m+k && int(w.File) != max(1, nodes-k) || sum(w.Loads()) > nodes*w.Settings.BucketsPerNode+k {
 				w.failf("the file stopped at %d buckets, with loads %v", w.File, w.Loads())
+			}
+			if shares := plan.Loads(w.Map); nodes >= m+k && slices.Max(shares) > 1.3*sum(shares)/float64(nodes) {
+				w.failf("the shares of the file are %v", shares)
 			}
 		}
 	}
@@ -70,15 +80,15 @@ func TestRandomChurnAlwaysConverges(t *testing.T) {
 			if w.rng.IntN(5) == 0 {
 				foreseen := *w
 				foreseen.Map = plan.Settle(w.Map)
-				foreseen.checkSettled()
+				foreseen.checkForeseen()
 			}
 		}
 		for _, id := range w.Select(func(n *grid.Node) bool { return n.Presence != grid.Up }) {
 			w.restart(id)
 		}
 		w.settle()
-		if w.checkSettled(); w.Tolerance() < 0 || w.Split != grid.NoSplit {
-			w.failf("with every node back, the tolerance is %d and the split in phase %d", w.Tolerance(), w.Split)
+		if w.checkSettled(); w.Tolerance() < 0 || w.Phase != grid.Steady {
+			w.failf("with every node back, the tolerance is %d and the phase %d", w.Tolerance(), w.Phase)
 		}
 	}
 }
@@ -121,5 +131,34 @@ func TestAStandInWaitsAndGivesWayToTheNodeThatReturns(t *testing.T) {
 	w.restart(absent)
 	if w.Map = plan.Settle(w.Map); w.Holder(1) != absent {
 		w.failf("node %d did not get its bucket back: %+v", absent, *w.Group(0))
+	}
+}
+
+func TestANodeThatReturnsWhileItsEpochOpensKeepsItsCopy(t *testing.T) {
+	w := newWorld(t, 0, 8, 4, 2)
+	w.grow(4)
+	absent := grid.Copy{Position: 1, Node: w.Holder(1)}
+	w.edit().EditNode(absent.Node).Presence = grid.Down
+	planned := plan.Lineups(w.Map)[0]
+	w.restart(absent.Node)
+	plan.Open(w.edit(), planned, w.Group(0).Attempt+1, append(planned.Keep, grid.Member{Copy: planned.Add[0]}))
+	if w.Holder(1) == absent.Node || !slices.Contains(w.Group(0).Former, absent) {
+		w.failf("%+v is no former copy of %+v", absent, *w.Group(0))
+	}
+}
+
+func TestAStandInDoesNotWaitForANodeThatHoldsAnotherBucketOfTheGroup(t *testing.T) {
+	w := newWorld(t, 0, 8, 4, 3)
+	w.grow(4)
+	absent := w.Holder(1)
+	w.edit().EditNode(absent).Presence = grid.Down
+	w.open(plan.Lineups(w.Map)[0])
+	standIn := grid.Copy{Position: 1, Node: w.Holder(1)}
+	if w.restart(absent); !plan.MayWait(w.Map, w.Group(0), standIn) {
+		w.failf("the stand-in may not wait to hand back its bucket in %+v", *w.Group(0))
+	}
+	w.edit().EditGroup(0).Members[2].Node = absent
+	if plan.MayWait(w.Map, w.Group(0), standIn) {
+		w.failf("the stand-in waits for node %d in %+v", absent, *w.Group(0))
 	}
 }

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 )
 
 // vote takes one step toward the goal, as a leader does. Some of the council may
@@ -81,6 +81,19 @@ func TestTheCouncilFollowsChurnAndKeepsItsMajority(t *testing.T) {
 			replaceable := slices.ContainsFunc(w.Voters, absent) && slices.ContainsFunc(hosts, idle)
 			if len(w.Voters)%2 == 0 || slices.ContainsFunc(w.Voters, unfit) || replaceable {
 				w.failf("the council settled as %+v", council)
+			}
+		}
+	}
+}
+
+func TestNodesThatStopOneByOneNeverShrinkTheCouncil(t *testing.T) {
+	for seed := range uint64(40) {
+		w := newWorld(t, seed, 3+int(seed%6), 4, 2)
+		w.settleCouncil()
+		for size := len(w.Voters); len(w.Hosts()) > 0; {
+			w.edit().EditNode(pick(w, w.Hosts())).Presence = grid.Away
+			if w.settleCouncil(); len(w.Voters) != size {
+				w.failf("a council of %d has become %+v", size, plan.CouncilOf(w.Map))
 			}
 		}
 	}

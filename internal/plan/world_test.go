@@ -6,8 +6,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/plan"
 )
 
 // world is a map, and a coordinator that does what the planner says, one epoch
@@ -23,6 +24,7 @@ type world struct {
 func newWorld(t *testing.T, seed uint64, nodes, groupSize, parity int) *world {
 	settings := grid.DefaultSettings()
 	settings.GroupSize, settings.Parity = groupSize, parity
+	settings.NodeDowntime = 1e-9 // k stays as it is
 	w := &world{t: t, seed: seed, rng: rand.New(rand.NewPCG(seed, 0))}
 	w.Map = &grid.Map{Head: grid.Head{Settings: settings, File: 1, Leader: 1, Voters: []grid.NodeID{1}}}
 	for range nodes {
@@ -75,7 +77,7 @@ func (w *world) beginSplit() bool {
 		return false
 	}
 	d := w.edit()
-	d.EditHead().Split = grid.Copying
+	d.EditHead().Phase = grid.Splitting
 	d.EditGroup(d.SeatOf(d.File.Next()).Group)
 	return true
 }
@@ -104,8 +106,16 @@ func (w *world) step() bool {
 			}
 		}
 	}
-	if w.Split == grid.Copying && w.Holder(w.File.Next()) != 0 {
-		due = append(due, func() { h := w.edit().EditHead(); h.File, h.Split = h.File+1, grid.NoSplit })
+	enter := func(file lh.File, phase grid.Phase) {
+		due = append(due, func() { h := w.edit().EditHead(); h.File, h.Phase = file, phase })
+	}
+	switch {
+	case w.Phase == grid.Splitting && w.Holder(w.File.Next()) != 0:
+		enter(w.File+1, grid.Steady)
+	case plan.MustMerge(w.Map, plan.Contents{}):
+		enter(w.File-1, grid.Clearing)
+	case w.Phase == grid.Clearing && w.Available(w.GroupOf(w.File.Next())):
+		enter(w.File, grid.Steady)
 	}
 	if len(due) > 0 {
 		pick(w, due)()
@@ -144,7 +154,7 @@ func (w *world) checkEpoch(old, now *grid.Group) {
 		fail("data was given up")
 	}
 	least := min(w.toleranceOf(old), bestTolerance(now.Columns, len(w.Hosts()), w.Settings.Parity))
-	if old.Columns == now.Columns && !crowded(old) && w.toleranceOf(now) < least {
+	if old.Columns == now.Columns && w.toleranceOf(now) < least {
 		fail("the tolerance dropped")
 	}
 	for i, member := range now.Members {
@@ -158,19 +168,11 @@ func (w *world) checkEpoch(old, now *grid.Group) {
 		})
 	}
 	for _, member := range old.Members {
-		if !w.IsUp(member.Node) && !kept(member.Copy) {
+		merged := now.Columns == 0 || !member.Position.IsParity() && int(member.Position) >= now.Columns
+		if !w.IsUp(member.Node) && !merged && !kept(member.Copy) {
 			fail("an absent node's copy was given up before its successor was full")
 		}
 	}
-}
-
-// crowded reports whether a successor had to share a node with another member,
-// for lack of hosts.
-func crowded(g *grid.Group) bool {
-	return slices.ContainsFunc(g.Members, func(successor grid.Member) bool {
-		shares := func(m grid.Member) bool { return m.Node == successor.Node && m.Position != successor.Position }
-		return g.Holder(successor.Position) != successor.Node && slices.ContainsFunc(g.Members, shares)
-	})
 }
 
 func (w *world) toleranceOf(g *grid.Group) int { return grid.Tolerance(w.Present(g), g.Columns) }
@@ -195,6 +197,25 @@ func (w *world) checkSettled() {
 	w.t.Helper()
 	if lineups := plan.Lineups(w.Map); len(lineups) > 0 {
 		w.failf("work is left: %+v", lineups)
+	}
+	w.checkPlacement()
+}
+
+// checkForeseen is checkSettled, except that buckets may yet move for balance.
+func (w *world) checkForeseen() {
+	w.t.Helper()
+	for _, l := range plan.Lineups(w.Map) {
+		if g := w.Group(l.Group); !slices.Equal(l.Keep, g.Members) || len(l.Add) != 1 || g.Holder(l.Add[0].Position) == 0 {
+			w.failf("work is left: %+v", l)
+		}
+	}
+	w.checkPlacement()
+}
+
+func (w *world) checkPlacement() {
+	w.t.Helper()
+	if plan.Shrinking(w.Map) && w.Tolerance() < 0 {
+		return // those who leave wait for a merge, and that for an absent node
 	}
 	for _, g := range w.Groups {
 		if !w.Available(g) || g.Columns == 0 || len(w.Hosts()) == 0 {

@@ -30,7 +30,10 @@ func filled[T any](adjust ...func(*T)) *T {
 func fill(v reflect.Value, count *int) {
 	switch *count++; {
 	case v.Type() == reflect.TypeFor[grid.Settings]():
-		v.Set(reflect.ValueOf(grid.Settings{GroupSize: 8, Parity: 3, BucketSize: 1 << 40, BucketsPerNode: 5, SyncInterval: true, RebuildAfter: 7}))
+		v.Set(reflect.ValueOf(grid.Settings{
+			GroupSize: 8, Parity: 3, BucketSize: 1 << 40, BucketsPerNode: 5, SyncInterval: true,
+			RebuildAfter: 7, Reliability: 0.9, NodeDowntime: 0.2,
+		}))
 	case v.Type() == reflect.TypeFor[change.Table]():
 		_ = v.Addr().Interface().(*change.Table).Note(&change.Change{Request: change.RequestID{Node: 1, Incarnation: 2, Number: 4, Floor: 3}})
 	case v.Kind() == reflect.Struct:
@@ -51,7 +54,7 @@ func fill(v reflect.Value, count *int) {
 	case v.Kind() == reflect.Uint8: // most are enumerations
 		v.SetUint(uint64(1 + *count%2))
 	case v.CanInt():
-		v.SetInt(int64(1 + *count%grid.MaxGroupSize))
+		v.SetInt(int64(1 + *count%grid.MaxParity))
 	default:
 		v.SetUint(uint64(*count) * 100)
 	}
@@ -65,19 +68,22 @@ func samples() []codec.Value {
 		&wire.Request{Op: wire.Delete, Key: key, ID: id, IfVersion: true, Version: *filled[slot.Version]()},
 		&wire.Request{Op: wire.Scan, Range: lh.Range{First: 1, Last: 1 << 63}, KeysOnly: true, CountOnly: true},
 		&wire.Request{Op: wire.Enrol, Pupil: 9},
-		&wire.Reply{}, filled[wire.Reply](), filled[wire.Recover](), filled[wire.Split](), filled[wire.Progress](),
-		filled[wire.Adopt](), filled[wire.Announce](),
+		&wire.Reply{}, filled[wire.Reply](), filled[wire.Recover](), filled[wire.Give](), filled[wire.Progress](),
+		filled[wire.Adopt](), filled[wire.Finish](), filled[wire.Announce](),
 
 		&wire.Append{}, filled[wire.Append](), filled[wire.Appended](), filled[wire.Seal](), filled[wire.Sealed](),
 		filled[wire.Cut](), filled[wire.FetchTail](), filled[change.Tail](), filled[wire.List](), filled[wire.Listing](),
-		filled[wire.Read](), filled[wire.Cells](),
+		filled[wire.Read](), filled[wire.Cells](), filled[wire.Condemn](), filled[wire.Dump](), filled[wire.Dumped](),
+		&wire.Inventory{}, filled[wire.Promises](),
+		// Neighbours with one stamp travel as a run.
+		&wire.Listing{Ranks: []slot.Stamped{{Rank: 0}, {Rank: 1}, {Rank: 2, Stamp: 5}, {Rank: 3}, {Rank: 7}, {Rank: 8}}},
 
 		&wire.Ping{}, filled[wire.Relay](), filled[wire.FetchMap](), filled[wire.Push](), &wire.Report{},
 		filled[wire.Usage](), filled[wire.Raft](), filled[wire.Error](),
 
 		filled[wire.Hello](), filled[wire.Join](), filled[wire.Admit](), filled[wire.Absence](), filled[wire.Suspect](),
 		filled[wire.Leave](), filled[wire.Evict](), filled[wire.Invite](), filled[wire.Overflow](), filled[wire.Filled](),
-		filled[wire.Renew](),
+		filled[wire.Renew](), filled[wire.GiveUp](),
 	}
 }
 
@@ -123,7 +129,10 @@ func TestTruncatedMessagesAreRefused(t *testing.T) {
 }
 
 func TestMessagesBeyondTheirLimitsAreRefused(t *testing.T) {
-	id, key := *filled[change.RequestID](), []byte("key")
+	id, key, longRun := *filled[change.RequestID](), []byte("key"), make([]slot.Stamped, 1<<19)
+	for i := range longRun {
+		longRun[i].Rank = slot.Rank(i)
+	}
 	for name, v := range map[string]codec.Value{
 		"no key":                &wire.Request{Op: wire.Get},
 		"an oversized key":      &wire.Request{Op: wire.Get, Key: make([]byte, slot.MaxKeyBytes+1)},
@@ -131,7 +140,10 @@ func TestMessagesBeyondTheirLimitsAreRefused(t *testing.T) {
 		"a write with no ID":    &wire.Request{Op: wire.Delete, Key: key},
 		"an unknown operation":  &wire.Request{Op: 200, Key: key},
 		"a backward range":      &wire.Request{Op: wire.Scan, Range: lh.Range{First: 1}},
-		"a split into bucket 0": &wire.Split{},
+		"a move to its source":  &wire.Give{},
+		"a dump beyond the end": &wire.Dump{From: slot.EndRank + 1},
+		"a rank beyond the end": &wire.Listing{Ranks: []slot.Stamped{{Rank: slot.EndRank}}},
+		"too long a run":        &wire.Listing{Ranks: longRun},
 		"a relay of a relay":    &wire.Relay{Inner: wire.KindRelay},
 		"no name":               &wire.Hello{},
 		"too many addresses":    &wire.Hello{Name: "a", Addrs: make([]string, wire.MaxAddrs+1)},
@@ -167,7 +179,11 @@ func TestMangledMessagesCostLittle(t *testing.T) {
 			}
 		}
 		runtime.ReadMemStats(&after)
-		if each := (after.TotalAlloc - before.TotalAlloc) / tries; each > 16<<10 {
+		limit := uint64(16 << 10)
+		if _, ok := v.(*wire.Listing); ok {
+			limit = 1 << 20 // a run of a few bytes may stand for many ranks
+		}
+		if each := (after.TotalAlloc - before.TotalAlloc) / tries; each > limit {
 			t.Errorf("a mangled %T of %d bytes allocates %d on average", v, len(whole), each)
 		}
 	}
