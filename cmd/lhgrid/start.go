@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -74,6 +75,9 @@ func (in invocation) runNode(invite string) error {
 		return err
 	}
 	cfg.Invite, cfg.Logger = invite, slog.New(slog.NewTextHandler(in.stderr, nil))
+	housekeeping := task.NewGroup()
+	defer housekeeping.Stop()
+	housekeeping.Go(keepHeapSmall)
 	stopProgress := in.progress("Starting")
 	n, err := node.Start(in.ctx, cfg)
 	stopProgress()

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"context"
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/task"
+)
+
+const (
+	// garbageBytes is how much garbage may gather between two collections. The
+	// buckets are pointer-free, so a collection is cheap however large they are.
+	garbageBytes = 24 << 20
+	// A node that allocates less than restingBytes in a heapInterval is at rest.
+	restingBytes = 1 << 20
+	heapInterval = time.Second
+	maxGCPercent = 400
+)
+
+// keepHeapSmall replaces Go's rule that the heap may double, which would double
+// the buckets' memory, and gives free memory back when the node comes to rest. It
+// is here because it concerns the whole process, which package node does not own.
+func keepHeapSmall(ctx context.Context) {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	var percent, before, busy uint64
+	for task.Sleep(ctx, heapInterval) {
+		metrics.Read(samples)
+		live, allocated := max(samples[0].Value.Uint64(), 1), samples[1].Value.Uint64()
+		if wanted := min(max(100*garbageBytes/live, 1), maxGCPercent); wanted != percent {
+			percent = wanted
+			debug.SetGCPercent(int(percent))
+		}
+		if recent := allocated - before; recent >= restingBytes {
+			busy += recent
+		} else if busy >= garbageBytes/4 {
+			busy = 0
+			debug.FreeOSMemory()
+		}
+		before = allocated
+	}
+}
