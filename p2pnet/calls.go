@@ -19,8 +19,8 @@ const (
 	maxHandlers = 1024
 )
 
-// Done receives the body of a reply, which it may keep, or the call's error. It
-// must not block.
+// Done receives the body of a reply, or the call's error. It must not block, and
+// must Keep the body to use it later.
 type Done func(reply []byte, err error)
 
 func laneOf(kind wire.Kind) platform.Lane {
@@ -68,7 +68,7 @@ func (n *Net) Exchange(ctx context.Context, to grid.NodeID, m wire.Message) ([]b
 		err  error
 	}
 	answered := make(chan answer, 1)
-	n.Go(to, m, CallTimeout, func(body []byte, err error) { answered <- answer{body, err} })
+	n.Go(to, m, CallTimeout, func(body []byte, err error) { answered <- answer{Keep(body), err} })
 	select {
 	case a := <-answered:
 		return a.body, a.err
@@ -81,7 +81,8 @@ func (n *Net) Exchange(ctx context.Context, to grid.NodeID, m wire.Message) ([]b
 type Incoming struct {
 	From grid.NodeID
 	// Rev is the revision of the caller's map.
-	Rev  grid.Revision
+	Rev grid.Revision
+	// Body is valid until the inline handler returns. See Keep.
 	Body []byte
 	link *link
 	id   wire.CallID
@@ -111,8 +112,12 @@ func (in Incoming) Pass(reply []byte, err error) {
 }
 
 // Decode reads the call into m, or fails it and returns false.
+// It is for inline handlers.
 func (in Incoming) Decode(m wire.Message) bool {
-	err := codec.Decode(in.Body, m)
+	r := &in.link.in
+	*r = codec.Reader(in.Body)
+	m.Code(r)
+	err := r.Finish()
 	if err != nil {
 		in.Fail(wire.Errorf(wire.Malformed, "a call of kind %d: %v", m.Kind(), err))
 	}
@@ -138,6 +143,7 @@ func Handle[M any, P interface {
 	wire.Message
 }](n *Net, serve func(ctx context.Context, from grid.NodeID, m P) (codec.Value, error)) {
 	n.HandleInline(P(new(M)).Kind(), func(in Incoming) {
+		in.Body = Keep(in.Body)
 		if m := P(new(M)); in.Decode(m) {
 			n.Defer(in, func(ctx context.Context) (codec.Value, error) { return serve(ctx, in.From, m) })
 		}

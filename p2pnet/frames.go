@@ -4,20 +4,30 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
-// chunkBytes is how much a frameReader allocates at a time.
-const chunkBytes = 32 << 10
+// bufferBytes is the size of a frameReader's buffer. A longer frame gets its own.
+const bufferBytes = 32 << 10
 
-// frameReader cuts a stream into frames. It never reuses its memory, so whoever
-// gets a frame may keep parts of it without copying.
+// Keep returns the body of a call or reply in memory that stays as it is.
+func Keep(body []byte) []byte {
+	if len(body) > bufferBytes {
+		return body
+	}
+	return slices.Clone(body)
+}
+
+// frameReader cuts a stream into frames. A frame is valid until the next one is
+// read: one small buffer stays in the processor's cache, which fresh ones do not.
 type frameReader struct {
 	stream platform.Stream
 	limit  int
+	buffer []byte
 	unread []byte
 	// progress, unless nil, is told of each read, and whether more is awaited.
 	progress func(partial bool)
@@ -46,8 +56,15 @@ func (r *frameReader) next() (wire.Frame, error) {
 
 // fill reads until n bytes are unread.
 func (r *frameReader) fill(n int) error {
-	if cap(r.unread) < n {
-		r.unread = append(make([]byte, 0, max(n, chunkBytes)), r.unread...)
+	switch {
+	case len(r.unread) >= n:
+	case n > bufferBytes:
+		r.unread = append(make([]byte, 0, n), r.unread...)
+	case r.buffer == nil:
+		r.buffer = make([]byte, 0, bufferBytes)
+		fallthrough
+	default:
+		r.unread = append(r.buffer, r.unread...)
 	}
 	for len(r.unread) < n {
 		got, err := r.stream.Read(r.unread[len(r.unread):cap(r.unread)])

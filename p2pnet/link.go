@@ -31,6 +31,7 @@ type link struct {
 	heard     atomic.Bool // since the last tick
 	receiving atomic.Bool // a long frame has made progress since the last tick
 	proven    atomic.Bool // the peer has talked to us as a member
+	in        codec.Coder // the reading goroutine's alone
 	silent    int         // ticks without a word while calls waited; the ticker's alone
 
 	mu     sync.Mutex

@@ -45,10 +45,9 @@ func (b *Bucket) apply(c *column, s slot.Stamp, d *change.Delta) error {
 		if old.Stamp != d.Replaces {
 			return false
 		}
-		b.uncount(d.Rank, cell)
-		now := b.roll(cell, c, d, d.Leaves(s))
-		c.reindex(d.Rank, old, now)
-		b.count(d.Rank, cell)
+		before := b.userBytes(d.Rank, cell)
+		c.reindex(d.Rank, old, b.roll(cell, c, d, d.Leaves(s)))
+		b.recount(d.Rank, before, cell)
 		return true
 	})
 }
@@ -66,10 +65,10 @@ func (c *column) reindex(r slot.Rank, old, now slot.Mark) {
 		return
 	}
 	if old.Stamp != 0 {
-		c.index.remove(entry{old.Hash, r})
+		c.index.remove(entryOf(old.Hash, r))
 	}
 	if now.Stamp != 0 {
-		c.index.insert(entry{now.Hash, r})
+		c.index.insert(entryOf(now.Hash, r))
 	}
 }
 
@@ -77,7 +76,7 @@ func (c *column) reindex(r slot.Rank, old, now slot.Mark) {
 func (b *Bucket) found(r slot.Rank, cell []byte) {
 	if b.records != nil {
 		b.columns[0].reindex(r, slot.Mark{}, b.layout.Mark(cell, b.seat.Position))
-		b.count(r, cell)
+		b.recount(r, noRecord, cell)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 func compareEntries(a, b entry) int {
-	return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.rank, b.rank))
+	return cmp.Or(cmp.Compare(a.hash(), b.hash()), cmp.Compare(a.rank, b.rank))
 }
 
 func TestIndexAgreesWithASortedSlice(t *testing.T) {
@@ -21,7 +21,7 @@ func TestIndexAgreesWithASortedSlice(t *testing.T) {
 		hash := func() lh.Hash { return lh.Hash(int64(rng.Uint64()) >> (64 - bits)) }
 		x, want := newIndex(m), []entry{}
 		for step := range 16000 {
-			e, growing := entry{hash(), slot.Rank(rng.IntN(5000))}, step/4000%2 == 0
+			e, growing := entryOf(hash(), slot.Rank(rng.IntN(5000))), step/4000%2 == 0
 			if adds := growing == (rng.IntN(8) > 0); !adds && len(want) > 0 {
 				at := rng.IntN(len(want))
 				x.remove(want[at])
@@ -48,7 +48,7 @@ func TestIndexAgreesWithASortedSlice(t *testing.T) {
 
 func checkRange(t *testing.T, x *index, all []entry, r lh.Range) {
 	t.Helper()
-	want := slices.DeleteFunc(slices.Clone(all), func(e entry) bool { return !r.Contains(e.hash) })
+	want := slices.DeleteFunc(slices.Clone(all), func(e entry) bool { return !r.Contains(e.hash()) })
 	if got := slices.Collect(x.within(r)); !slices.Equal(got, want) || x.count(r) != int64(len(want)) {
 		t.Fatalf("%x yields %d entries and counts %d, want %d", r, len(got), x.count(r), len(want))
 	}

@@ -28,22 +28,28 @@ func (r *records) unreserve() {
 	r.floors = nil
 }
 
-func (b *Bucket) count(r slot.Rank, cell []byte) {
-	if b.holdsRecord(r, cell) {
+const noRecord = -1
+
+// userBytes returns the size of the user's record in a cell, or noRecord.
+func (b *Bucket) userBytes(r slot.Rank, cell []byte) int {
+	if b.records == nil || r == slot.HeaderRank || b.layout.Empty(cell) {
+		return noRecord
+	}
+	return max(slot.UserBytes(b.layout.Slot(cell)), 0)
+}
+
+// recount takes note of a changed cell, given its userBytes before.
+func (b *Bucket) recount(r slot.Rank, before int, cell []byte) {
+	now := b.userBytes(r, cell)
+	if now == before {
+		return
+	}
+	b.records.userBytes += int64(max(now, 0) - max(before, 0))
+	if before == noRecord {
 		b.records.classes[r.Class()].fill(r.Index())
-		b.records.userBytes += int64(slot.UserBytes(b.layout.Slot(cell)))
-	}
-}
-
-func (b *Bucket) uncount(r slot.Rank, cell []byte) {
-	if b.holdsRecord(r, cell) {
+	} else if now == noRecord {
 		b.records.classes[r.Class()].clear(r.Index())
-		b.records.userBytes -= int64(slot.UserBytes(b.layout.Slot(cell)))
 	}
-}
-
-func (b *Bucket) holdsRecord(r slot.Rank, cell []byte) bool {
-	return b.records != nil && r != slot.HeaderRank && !b.layout.Empty(cell)
 }
 
 // Entry is a record in its place. The zero Entry is no record.
@@ -113,7 +119,7 @@ func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, err
 		return 0, b.err
 	}
 	for next := range b.columns[0].index.within(r) {
-		if next.hash > r.Last {
+		if next.hash() > r.Last {
 			break
 		}
 		e, err := b.entry(next.rank)
@@ -121,7 +127,7 @@ func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, err
 			return 0, err
 		}
 		if visit(e) {
-			r.Last = next.hash
+			r.Last = next.hash()
 		}
 	}
 	return r.Last, nil

@@ -230,9 +230,9 @@ func (b *Bucket) replace(r slot.Rank, with []byte) error {
 			c := &b.columns[i]
 			c.reindex(r, b.layout.Mark(cell, c.id), b.layout.Mark(with, c.id))
 		}
-		b.uncount(r, cell)
+		before := b.userBytes(r, cell)
 		copy(cell, with)
-		b.count(r, cell)
+		b.recount(r, before, cell)
 		return true
 	})
 }

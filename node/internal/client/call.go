@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -28,67 +27,40 @@ const (
 // call is one request, through all of its tries. The first try takes no
 // goroutine. A write keeps its ID, so it applies once however often it is sent.
 type call struct {
-	*Client
-	ctx   context.Context
-	ended chan struct{}
+	*batch
+	onAnswer p2pnet.Done
+	key      []byte
 
 	// mu keeps a caller that gives up apart from a try that reads its value. Once
 	// over is set, nothing changes any more.
-	mu        sync.Mutex
+	mu sync.Mutex
+	progress
+}
+
+type progress struct {
 	over      bool
-	request   wire.Request
-	image     *grid.Map   // of the last try
-	holder    grid.NodeID // that it went to
-	tries     int
 	flying    bool // a try is unanswered
 	uncertain bool // some try of a write may take effect
+	retried   bool
 	recovered bool
-	reply     wire.Reply
+	holder    grid.NodeID // that the last try went to
+	image     *grid.Map   // of the last try
+	tries     int
 	err       error
+	request   wire.Request
+	reply     wire.Reply
+	in        codec.Coder
 
 	// These belong to whoever runs the retries, one at a time.
 	backoff            task.Backoff
 	since, unavailable time.Time
 }
 
-// start sends a request, unless invalid says why not.
-func (c *Client) start(ctx context.Context, r wire.Request, invalid error) *call {
-	k := &call{Client: c, ctx: ctx, request: r, err: invalid, over: true}
-	if invalid != nil {
-		return k
-	}
-	var number, floor change.Number
-	err := ctx.Err()
-	if err == nil {
-		number, floor, err = c.window.enter(ctx, r.IsWrite(), len(r.Value))
-	}
-	if err != nil {
-		k.err = fmt.Errorf("%w: %w", api.ErrUnavailable, err)
-		return k
-	}
-	k.request.ID = change.RequestID{Node: c.net.Self(), Incarnation: c.incarnation, Number: number, Floor: floor}
-	k.over, k.ended = false, make(chan struct{})
-	k.send()
-	return k
-}
-
-// wait returns once the call is over.
-func (k *call) wait() {
-	if k.ended == nil {
-		return
-	}
-	select {
-	case <-k.ended:
-	case <-k.ctx.Done():
-		k.giveUp(k.ctx.Err())
-	}
-}
-
 // end is called with the lock held.
 func (k *call) end(err error) {
 	k.over, k.err = true, err
 	k.window.leave(k.request.IsWrite(), len(k.request.Value), k.request.ID.Number)
-	close(k.ended)
+	k.countDown()
 }
 
 func (k *call) giveUp(cause error) {
@@ -121,7 +93,7 @@ func (k *call) send() {
 		return
 	}
 	k.flying = true
-	k.net.Go(k.holder, &k.request, p2pnet.CallTimeout, k.answered)
+	k.net.Go(k.holder, &k.request, p2pnet.CallTimeout, k.onAnswer)
 }
 
 var (
@@ -137,7 +109,12 @@ func (k *call) answered(body []byte, err error) {
 	}
 	k.flying, k.reply = false, wire.Reply{}
 	if err == nil {
-		err = codec.Decode(body, &k.reply)
+		if !k.request.IsWrite() {
+			body = p2pnet.Keep(body)
+		}
+		k.in = codec.Reader(body)
+		k.reply.Code(&k.in)
+		err = k.in.Finish()
 	}
 	if err != nil {
 		k.uncertain = k.uncertain || wire.CauseOf(err) != wire.Unreachable
@@ -173,6 +150,7 @@ func (k *call) errFull() error {
 
 // retryLater is called with the lock held.
 func (k *call) retryLater(cause error) {
+	k.retried = true
 	if !k.tasks.Go(func(ctx context.Context) { k.retry(ctx, cause) }) {
 		go k.giveUp(errClosed)
 	}

@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"slices"
+	"sync"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -25,6 +27,7 @@ type Client struct {
 	counters    *counters.Counters
 	tasks       *task.Group
 	window      window
+	spare       sync.Pool // of *batch
 }
 
 // New returns a client.
@@ -43,79 +46,110 @@ func (c *Client) Close() {
 
 // Get implements api.Backend.
 func (c *Client) Get(ctx context.Context, key string, opts api.GetOptions) (api.Record, error) {
-	k := c.startGet(ctx, key, opts)
-	record, err := k.record(key)
-	if opts.Trace != nil && k.err == nil && k.reply.Route != nil {
+	b := c.newBatch(ctx, 1)
+	defer b.release()
+	k := b.startGet(key, opts)
+	if b.wait(); opts.Trace != nil && k.err == nil && k.reply.Route != nil {
 		*opts.Trace = k.trace()
 	}
-	return record, err
+	return k.record(key)
 }
 
-func (c *Client) startGet(ctx context.Context, key string, opts api.GetOptions) *call {
-	return c.start(ctx, wire.Request{Op: wire.Get, Key: []byte(key), Sure: opts.Sure, Trace: opts.Trace != nil}, api.ValidateKey(key))
+func (b *batch) startGet(key string, opts api.GetOptions) *call {
+	return b.start(&wire.Request{Op: wire.Get, Sure: opts.Sure, Trace: opts.Trace != nil}, key, api.ValidateKey(key))
 }
 
 // Put implements api.Backend.
 func (c *Client) Put(ctx context.Context, key string, value []byte, cond api.Condition) (api.Result, error) {
-	return c.startWrite(ctx, wire.Put, key, value, cond).result()
+	return c.write(ctx, wire.Put, key, value, cond)
 }
 
 // Delete implements api.Backend.
 func (c *Client) Delete(ctx context.Context, key string, cond api.Condition) (api.Result, error) {
-	return c.startWrite(ctx, wire.Delete, key, nil, cond).result()
+	return c.write(ctx, wire.Delete, key, nil, cond)
 }
 
-func (c *Client) startWrite(ctx context.Context, op wire.Op, key string, value []byte, cond api.Condition) *call {
-	r := wire.Request{Op: op, Key: []byte(key), Value: value, IfAbsent: cond.IfAbsent, IfVersion: cond.IfVersion != ""}
+func (c *Client) write(ctx context.Context, op wire.Op, key string, value []byte, cond api.Condition) (api.Result, error) {
+	b := c.newBatch(ctx, 1)
+	defer b.release()
+	k := b.startWrite(op, key, value, cond)
+	b.wait()
+	return k.result()
+}
+
+func (b *batch) startWrite(op wire.Op, key string, value []byte, cond api.Condition) *call {
+	r := wire.Request{Op: op, Value: value, IfAbsent: cond.IfAbsent, IfVersion: cond.IfVersion != ""}
 	invalid := api.ValidateRecord(key, value)
 	if r.IfVersion && invalid == nil {
 		r.Version, invalid = parseVersion(cond.IfVersion), api.ValidateVersion(cond.IfVersion)
 	}
-	return c.start(ctx, r, invalid)
+	return b.start(&r, key, invalid)
 }
 
 // GetBatch implements api.Backend.
 func (c *Client) GetBatch(ctx context.Context, keys []string, opts api.GetOptions) []api.Item {
-	calls, items := make([]*call, len(keys)), make([]api.Item, len(keys))
-	for i, key := range keys {
-		calls[i] = c.startGet(ctx, key, api.GetOptions{Sure: opts.Sure})
-	}
-	for i, k := range calls {
-		items[i].Record, items[i].Err = k.record(keys[i])
+	items := make([]api.Item, 0, len(keys))
+	for part := range slices.Chunk(keys, maxBatch) {
+		b := c.newBatch(ctx, len(part))
+		for _, key := range part {
+			b.startGet(key, api.GetOptions{Sure: opts.Sure})
+		}
+		b.wait()
+		for i, key := range part {
+			record, err := b.calls[i].record(key)
+			items = append(items, api.Item{Record: record, Err: err})
+		}
+		b.release()
 	}
 	return items
 }
 
 // PutBatch implements api.Backend.
 func (c *Client) PutBatch(ctx context.Context, records []api.Record) []api.Item {
-	calls, items := make([]*call, len(records)), make([]api.Item, len(records))
-	last := make(map[string]*call, len(records))
-	for i, r := range records {
-		if earlier := last[r.Key]; earlier != nil {
-			earlier.wait()
+	items := make([]api.Item, 0, len(records))
+	for len(items) < len(records) {
+		part := distinctKeys(records[len(items):])
+		b := c.newBatch(ctx, len(part))
+		for _, r := range part {
+			b.startWrite(wire.Put, r.Key, r.Value, api.Condition{})
 		}
-		calls[i] = c.startWrite(ctx, wire.Put, r.Key, r.Value, api.Condition{})
-		last[r.Key] = calls[i]
-	}
-	for i, k := range calls {
-		result, err := k.result()
-		items[i] = api.Item{Record: api.Record{Key: records[i].Key, Version: result.Version, Forwards: result.Forwards}, Err: err}
+		b.wait()
+		for i, r := range part {
+			result, err := b.calls[i].result()
+			items = append(items, api.Item{Record: api.Record{Key: r.Key, Version: result.Version, Forwards: result.Forwards}, Err: err})
+		}
+		b.release()
 	}
 	return items
 }
 
+// distinctKeys returns the first records, up to a key that repeats. Requests that
+// are under way together may overtake each other.
+func distinctKeys(records []api.Record) []api.Record {
+	records = records[:min(len(records), maxBatch)]
+	seen := make(map[string]bool, len(records))
+	for i, r := range records {
+		if seen[r.Key] {
+			return records[:i]
+		}
+		seen[r.Key] = true
+	}
+	return records
+}
+
 // Enrol asks this node's tutor to take it as a pupil, and takes over its image.
 func (c *Client) Enrol(ctx context.Context) error {
-	k := c.start(ctx, wire.Request{Op: wire.Enrol, Pupil: c.net.Self()}, nil)
-	if k.wait(); k.err != nil {
+	b := c.newBatch(ctx, 1)
+	k := b.start(&wire.Request{Op: wire.Enrol, Pupil: c.net.Self()}, "", nil)
+	if b.wait(); k.err != nil {
 		return k.err
 	}
 	return c.net.CatchUpWith(ctx, k.holder)
 }
 
-// result waits for the end of a search or a write.
+// result tells how a search or a write has ended.
 func (k *call) result() (api.Result, error) {
-	if k.wait(); k.err != nil {
+	if k.err != nil {
 		return api.Result{}, k.err
 	}
 	result := api.Result{Forwards: int(k.reply.Forwards)}
@@ -135,9 +169,10 @@ func (k *call) result() (api.Result, error) {
 func (k *call) record(key string) (api.Record, error) {
 	result, err := k.result()
 	record := api.Record{Key: key, Version: result.Version, Forwards: result.Forwards}
-	if err == nil {
-		// A copy, so that a value that is kept does not pin the frames around it.
-		record.Value = append([]byte{}, k.reply.Value...)
+	if record.Value = k.reply.Value; err != nil {
+		record.Value = nil
+	} else if record.Value == nil {
+		record.Value = []byte{}
 	}
 	return record, err
 }

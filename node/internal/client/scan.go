@@ -93,7 +93,7 @@ func (c *Client) pages(ctx context.Context, opts api.ScanOptions, countOnly bool
 		return fmt.Errorf("%w: a scan's limit must not be negative, and its prefix at most %d bytes", api.ErrInvalid, api.MaxKeyBytes)
 	}
 	s := &scan{Client: c, opts: opts, todo: []piece{{Range: lh.Everything(), round: 1}}}
-	s.request = wire.Request{Op: wire.Scan, Key: []byte(opts.Prefix), Sure: opts.Sure, KeysOnly: opts.KeysOnly, CountOnly: countOnly}
+	s.request = wire.Request{Op: wire.Scan, Sure: opts.Sure, KeysOnly: opts.KeysOnly, CountOnly: countOnly}
 	defer func() {
 		for _, p := range s.flying {
 			p.call.giveUp(context.Canceled)
@@ -139,7 +139,7 @@ func (s *scan) ask(ctx context.Context) {
 			pageCtx, p.release = context.WithTimeout(ctx, bestEffortTime)
 		}
 		s.request.Range = p.Range
-		p.call = s.start(pageCtx, s.request, nil)
+		p.call = s.newBatch(pageCtx, 1).start(&s.request, s.opts.Prefix, nil)
 		s.flying = append(s.flying, p)
 	}
 }

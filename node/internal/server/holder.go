@@ -58,17 +58,20 @@ type holder struct {
 	next    slot.Stamp
 	head    slot.Stamp
 
-	own               lh.Range // by the committed header
-	committed, stable slot.Stamp
-	told              [2]slot.Stamp // the last of those two that was sent
-	staged, flying    *round
-	scheduled         bool
-	crowded           bool // a write waits for room
-	timer             *time.Timer
+	own                lh.Range // by the committed header
+	committed, stable  slot.Stamp
+	told               [2]slot.Stamp // the last of those two that was sent
+	staged, flying     *round
+	spare              round // the last one's slices
+	scheduled, telling bool
+	crowded            bool // a write waits for room
+	timer              *time.Timer
 
 	standIn *standIn // while the copy is filling
 	giving  *giving  // while the bucket splits, or merges into its parent
 	scratch []byte
+	xor     []byte
+	deltas  [change.MaxDeltas]change.Delta
 }
 
 type headerState struct {

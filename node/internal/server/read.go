@@ -44,7 +44,7 @@ func (h *holder) read(o *op) verdict {
 			}
 		}
 	}
-	o.reply(&reply)
+	o.reply(reply)
 	return taken
 }
 

@@ -31,6 +31,7 @@ var errRetired = wire.Errorf(wire.Outdated, "the bucket takes no writes in this 
 // round is one batch on its way to all witnesses, and whoever waits for it.
 type round struct {
 	batch change.Batch
+	room  int // for the batch's changes, once there is one
 	sync  bool
 	ops   []*op
 	keys  []string      // that it makes pending
@@ -94,7 +95,11 @@ func (h *holder) startRound() {
 		return
 	}
 	r, column := h.staged, h.address.Seat.Position
-	h.flying, h.staged = r, &round{}
+	h.flying, h.staged = r, &round{ops: h.spare.ops, keys: h.spare.keys}
+	h.spare = round{}
+	if size := len(r.batch.Changes); size > 0 {
+		h.staged.room = min(size+size/2, maxScratch)
+	}
 	if h.crowded {
 		h.crowded = false
 		h.waiting.wake()
@@ -129,7 +134,8 @@ func (h *holder) send(r *round, w grid.Member, backoff task.Backoff) {
 	r.message.Address = wire.Address{Seat: grid.Seat{Group: h.address.Seat.Group, Position: w.Position}, Epoch: h.address.Epoch}
 	h.Net.Go(w.Node, &r.message, p2pnet.CallTimeout, func(reply []byte, err error) {
 		var m wire.Appended
-		if err == nil && codec.Decode(reply, &m) == nil {
+		in := codec.Reader(reply)
+		if m.Code(&in); err == nil && in.Finish() == nil {
 			h.answered(r, m.Durable)
 			return
 		}
@@ -158,7 +164,7 @@ func (h *holder) stall() {
 	if h.stalled || h.retired {
 		return
 	}
-	h.stalled = true
+	h.stalled, h.telling = true, false
 	h.after(parkTime, func() {
 		if h.stalled {
 			for _, o := range h.takeOps() {
@@ -214,13 +220,15 @@ func (h *holder) commit(r *round) {
 		close(r.ended)
 	}
 	h.followUp(r)
+	clear(r.keys)
+	h.spare.ops, h.spare.keys, r.ops = r.ops[:0], r.keys[:0], nil
 }
 
 func (h *holder) answerAll(ops []*op) {
 	var again []*op
 	for _, o := range ops {
 		if o.Op != wire.Get && o.Op != wire.Scan {
-			o.reply(&wire.Reply{Outcome: o.outcome})
+			o.reply(wire.Reply{Outcome: o.outcome})
 		} else if !h.own.Contains(o.hash) || h.read(o) != taken {
 			again = append(again, o)
 		}
@@ -249,14 +257,24 @@ func (h *holder) followUp(r *round) {
 	case h.staged.wanted:
 		h.wantRound()
 	case len(h.witnesses) > 0 && h.told != [2]slot.Stamp{h.committed, h.stable}:
-		h.after(tellDelay, h.wantRoundIfIdle)
+		h.tellLater(tellDelay)
 	case h.stable < h.committed:
-		h.after(stableDelay, h.wantRoundIfIdle)
+		h.tellLater(stableDelay)
 	}
 }
 
-func (h *holder) wantRoundIfIdle() {
-	if h.flying == nil {
-		h.wantRound()
+// tellLater starts a round after a while, if none has started meanwhile.
+func (h *holder) tellLater(d time.Duration) {
+	if h.telling {
+		return
 	}
+	h.telling = true
+	staged := h.staged
+	h.after(d, func() {
+		if h.telling = false; h.staged == staged {
+			h.wantRound()
+		} else if h.flying == nil && !h.staged.wanted {
+			h.tellLater(d)
+		}
+	})
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"sync"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
@@ -20,14 +21,24 @@ type op struct {
 	// uncertain is set once a write is in a log, where it may yet take effect.
 	uncertain bool
 	expires   time.Time // of its wait, from when it first had to
+
+	answer wire.Reply
+	body   []byte
+	pool   *sync.Pool
 }
 
-func (o *op) reply(r *wire.Reply) {
-	r.Forwards = o.Forwards
-	o.in.Reply(r)
+// maxPooledBody is the longest request whose memory is used again.
+const maxPooledBody = 2 << 10
+
+// reply ends the op, which must not be used afterwards.
+func (o *op) reply(r wire.Reply) {
+	o.answer, o.answer.Forwards = r, o.Forwards
+	o.in.Reply(&o.answer)
+	*o = op{body: o.body, pool: o.pool}
+	o.pool.Put(o)
 }
 
-func (o *op) refuse(status wire.Status) { o.reply(&wire.Reply{Status: status, Uncertain: o.uncertain}) }
+func (o *op) refuse(status wire.Status) { o.reply(wire.Reply{Status: status, Uncertain: o.uncertain}) }
 
 // verdict is what a holder makes of an op.
 type verdict uint8
@@ -39,8 +50,17 @@ const (
 )
 
 func (s *Server) serveRequest(in p2pnet.Incoming) {
-	o := &op{in: in}
-	if in.Decode(&o.Request) {
+	o, _ := s.spareOps.Get().(*op)
+	if o == nil {
+		o = &op{pool: &s.spareOps}
+	}
+	if len(in.Body) > maxPooledBody {
+		in.Body = p2pnet.Keep(in.Body)
+	} else {
+		o.body = append(o.body[:0], in.Body...)
+		in.Body = o.body
+	}
+	if o.in = in; in.Decode(&o.Request) {
 		s.Counters.Saw(o.Op, o.Forwards)
 		s.dispatch(o)
 	}

@@ -12,6 +12,7 @@ import (
 // serveAppend is a witness's side of a round.
 func (s *Server) serveAppend(in p2pnet.Incoming) {
 	var m wire.Append
+	in.Body = p2pnet.Keep(in.Body)
 	if !in.Decode(&m) || s.witness(in, &m) == nil {
 		return
 	}

@@ -3,7 +3,6 @@ package server
 import (
 	"crypto/subtle"
 	"errors"
-	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
@@ -101,18 +100,18 @@ func (h *holder) set(ch *change.Change, hash lh.Hash, old store.Entry, record sl
 
 // replace stages a change from one entry of a key to another.
 func (h *holder) replace(ch *change.Change, old, now store.Entry) {
-	var deltas [change.MaxDeltas]change.Delta
-	ch.Deltas = deltas[:0]
+	ch.Deltas = h.deltas[:0]
+	defer clear(h.deltas[:])
 	subject := now
 	switch {
 	case old.Record == nil:
-		ch.Deltas = append(ch.Deltas, delta(now.Rank, old, now))
+		ch.Deltas = append(ch.Deltas, h.delta(now.Rank, old, now))
 	case now.Record == nil:
-		ch.Deltas, subject = append(ch.Deltas, delta(old.Rank, old, now)), old
+		ch.Deltas, subject = append(ch.Deltas, h.delta(old.Rank, old, now)), old
 	case old.Rank == now.Rank:
-		ch.Deltas = append(ch.Deltas, delta(now.Rank, old, now))
+		ch.Deltas = append(ch.Deltas, h.delta(now.Rank, old, now))
 	default:
-		ch.Deltas = append(ch.Deltas, delta(old.Rank, old, store.Entry{}), delta(now.Rank, store.Entry{}, now))
+		ch.Deltas = append(ch.Deltas, h.delta(old.Rank, old, store.Entry{}), h.delta(now.Rank, store.Entry{}, now))
 	}
 	key := string(subject.Record.Key())
 	h.pending[key] = pendingEntry{now, h.next}
@@ -121,14 +120,17 @@ func (h *holder) replace(ch *change.Change, old, now store.Entry) {
 	h.stage(ch)
 }
 
-// delta returns the difference between two contents of a slot.
-func delta(r slot.Rank, old, now store.Entry) change.Delta {
+// delta returns the difference between two contents of a slot. It is valid until
+// the next difference of two records.
+func (h *holder) delta(r slot.Rank, old, now store.Entry) change.Delta {
 	long, short := old.Record, now.Record
 	if len(long) < len(short) {
 		long, short = short, long
 	}
 	if len(short) > 0 {
-		long = slices.Clone(long)
+		if long = append(h.xor[:0], long...); cap(long) <= maxScratch {
+			h.xor = long
+		}
 		subtle.XORBytes(long, long, short)
 	}
 	return change.Delta{Rank: r, Replaces: old.Mark.Stamp, Clears: now.Record == nil, Hash: old.Mark.Hash ^ now.Mark.Hash, Bytes: long}
@@ -136,6 +138,9 @@ func delta(r slot.Rank, old, now store.Entry) change.Delta {
 
 // stage stamps a change and adds it to the next round.
 func (h *holder) stage(ch *change.Change) {
+	if r := h.staged; r.batch.Changes == nil {
+		r.batch.Changes = make([]byte, 0, r.room)
+	}
 	h.staged.batch.Add(h.next, ch)
 	_ = h.table.Note(ch) // only an inherited table can be malformed, and adopt checks that
 	h.next++
@@ -148,6 +153,6 @@ func (h *holder) setHeader(header slot.Header) {
 }
 
 func (h *holder) replaceHeader(header slot.Header, now store.Entry) {
-	h.stage(&change.Change{Deltas: []change.Delta{delta(slot.HeaderRank, h.header.entry, now)}})
+	h.stage(&change.Change{Deltas: []change.Delta{h.delta(slot.HeaderRank, h.header.entry, now)}})
 	h.header = headerState{header, now}
 }
