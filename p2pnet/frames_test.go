@@ -58,7 +58,7 @@ func answer(p pipe) error {
 func badFrames(limit uint32) map[string][]byte {
 	return map[string][]byte{
 		"truncated after 2 of 4 bytes":  {9, 0},
-		"truncated after 9 of 15 bytes": frame(wire.KindRaft, &wire.Raft{Message: []byte("message")})[:9],
+		"truncated after 9 of 16 bytes": frame(wire.KindRaft, &wire.Raft{Message: []byte("message")})[:9],
 		"exceeds the limit":             length(limit + 1),
 		"4294967295 bytes exceeds":      length(1<<32 - 1),
 		"a frame's head":                length(0),
