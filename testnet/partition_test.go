@@ -37,7 +37,7 @@ func TestPartitionsOfRealProcesses(t *testing.T) {
 	})
 }
 
-func TestPartitionedProcessIsReplacedAndReturns(t *testing.T) {
+func TestPartitionsGetAHolderReplacedUntilTheyHeal(t *testing.T) {
 	const nodes, holder, other = 4, 0, 1
 	lan := startLAN(t, nodes)
 	g := startGrid(t, testnet.Config{Binary: program(t), Hosts: lan.Host}, nodes, node.Config{})

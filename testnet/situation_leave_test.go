@@ -60,9 +60,17 @@ func TestLeaveUnderWritesAndDeletesKeepsTheTolerance(t *testing.T) {
 			}
 			s.awaitEnd(leaver, node.ErrLeft)
 		}
-		s.mustFail(<-s.beginLeave(s.locate(p.key).holder), node.ErrRefused, "tolerance")
 		stop()
 		s.verify()
+	})
+}
+
+func TestLeaveThatWouldLowerTheToleranceSaysSo(t *testing.T) {
+	play(t, stage{nodes: 3, buckets: 1}, func(s *scene) {
+		s.mustFail(<-s.beginLeave(0), node.ErrRefused, "tolerance")
+		if status := s.settle(); status.Tolerance != 2 {
+			s.t.Errorf("after the refusal: %+v", status)
+		}
 	})
 }
 

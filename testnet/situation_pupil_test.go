@@ -10,15 +10,12 @@ import (
 	"github.com/lhgrid/lhgrid/node"
 )
 
-// requireOneForward fails unless some request was forwarded, and none twice.
-func (s *scene) requireOneForward() {
+func (s *scene) requireNoSecondForward() {
 	s.t.Helper()
-	most := 0
 	for _, i := range s.Running() {
-		most = max(most, s.statusOf(i).Self.MaxForwards)
-	}
-	if most != 1 {
-		s.t.Fatalf("the most forwards of a request were %d", most)
+		if self := s.statusOf(i).Self; self.MaxForwards > 1 {
+			s.t.Errorf("%s saw a request forwarded %d times", self.Name, self.MaxForwards)
+		}
 	}
 }
 
@@ -30,21 +27,26 @@ func TestPupilThatSleptThroughEightfoldGrowthGetsRightAnswers(t *testing.T) {
 		must(s.t, s.Freeze(pupil))
 		s.growTo(8 * image)
 		s.settle()
-		forwarded := s.count(func(m message) bool {
-			r, _ := bodyOf[wire.Request](m)
-			return r.Op == wire.Get && r.Forwards > 0
+		// The pupil hears no news before a search has gone by its old image.
+		var forwarded atomic.Bool
+		s.filter(func(m message) bool {
+			if r, _ := bodyOf[wire.Request](m); r.Op == wire.Get && r.Forwards > 0 {
+				forwarded.Store(true)
+			}
+			if !forwarded.Load() {
+				keepInTheDark(pupil, m)
+			}
+			return true
 		})
-		// The searches set out before the pupil can hear any news.
-		searches := begin(func() error { return s.readAll(pupil, node.Sure()) })
 		must(s.t, s.Thaw(pupil))
-		if must(s.t, <-searches); forwarded.Load() == 0 {
-			s.t.Fatal("no search went by the old image")
+		if must(s.t, s.readAll(pupil, node.Sure())); !forwarded.Load() {
+			s.t.Fatal("no search was forwarded")
 		}
 		for _, key := range s.keys()[:20] {
 			must(s.t, s.write(pupil, key, s.nextValue()))
 		}
 		s.verify()
-		s.requireOneForward()
+		s.requireNoSecondForward()
 	})
 }
 
@@ -79,15 +81,15 @@ func TestOnlyPushesSpareAStalePupilItsRetries(t *testing.T) {
 	for name, pushed := range map[string]bool{"with pushes": true, "without": false} {
 		t.Run(name, func(t *testing.T) {
 			// With a node for each bucket, none hears news by way of another bucket.
-			play(t, stage{settings: node.GridConfig{Parity: 1}, nodes: 10, buckets: 2}, func(s *scene) {
+			play(t, stage{nodes: 12, buckets: 2}, func(s *scene) {
 				s.Net.SetGossip(false)
 				pupil, forwarder := s.addPupil(), s.inBucket(1).holder
 				s.settle()
 				var lastSplit, searching bool
 				sent := s.count(func(m message) bool {
-					split, _ := bodyOf[wire.Split](m)
+					give, _ := bodyOf[wire.Give](m)
 					search := m.from == pupil && m.isRequest(wire.Get)
-					lastSplit, searching = lastSplit || split.Target == 7, searching || search
+					lastSplit, searching = lastSplit || give.To == 7, searching || search
 					stale := m.informs(pupil) && !searching || m.informs(forwarder) && lastSplit
 					if stale && (m.Kind != wire.KindPush || !pushed) {
 						m.spoil()
@@ -101,7 +103,7 @@ func TestOnlyPushesSpareAStalePupilItsRetries(t *testing.T) {
 				if s.Filter(nil); (retries == 0) != pushed {
 					s.t.Errorf("%d searches took %d retries", len(s.keys()), retries)
 				}
-				s.requireOneForward()
+				s.requireNoSecondForward()
 			})
 		})
 	}

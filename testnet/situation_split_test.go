@@ -62,7 +62,7 @@ func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
 	steps := []step{
 		sending("the seal", wire.KindSeal),
 		seating("the target's seating"),
-		sending("the order to split", wire.KindSplit),
+		sending("the order to split", wire.KindGive),
 		{"the first records", func(m, _ message) bool { return adopting(m).First }},
 		{"the last records", func(m, _ message) bool { return adopting(m).Last }},
 		answering("their receipt"),
