@@ -31,7 +31,7 @@ type Loss struct {
 // A full parity bucket tells which record each rank had. A rank comes back if
 // some copy has that very record, or if the columns that are unknown there are no
 // more than the parities that agree. Without such a parity bucket, the column is
-// whatever its own old copies have.
+// the newest that old copies have, or that old parities decode to.
 type salvager struct {
 	Loss
 	net       *p2pnet.Net
@@ -179,7 +179,7 @@ func (s *salvager) cell(r slot.Rank, row [][]byte) []byte {
 	var cell []byte
 	had := false
 	if s.reference < 0 {
-		cell = s.intact(s.column, row, func(slot.Mark) bool { return true })
+		cell = s.guess(r, row)
 	} else if truth := row[s.reference]; truth != nil && s.mark(truth, s.column).Stamp != 0 {
 		had, cell = true, s.decode(r, row, truth)
 	}
@@ -193,6 +193,31 @@ func (s *salvager) cell(r slot.Rank, row [][]byte) []byte {
 	}
 	if cell == nil {
 		return make([]byte, s.layout(s.column).Size(r.Class()))
+	}
+	return cell
+}
+
+// guess returns the newest cell that a row yields without a reference, or nil. An
+// old copy may date from another file state, which then overrules it.
+func (s *salvager) guess(r slot.Rank, row [][]byte) []byte {
+	l := s.layout(s.column)
+	cell := s.intact(s.column, row, func(slot.Mark) bool { return true })
+	for i, parity := range row {
+		if parity == nil || !s.copies[i].Position.IsParity() {
+			continue
+		}
+		if stamp := s.mark(parity, s.column).Stamp; stamp == 0 || cell != nil && stamp <= l.Mark(cell, s.column).Stamp {
+			continue
+		}
+		if newer := s.decode(r, row, parity); newer != nil {
+			cell = newer
+		}
+	}
+	if t := wire.TransferOf(s.m); cell == nil || s.m.Phase != grid.Steady && (s.Bucket == t.From || s.Bucket == t.To) {
+		return cell
+	}
+	if r == slot.HeaderRank || s.m.File.Address(l.Mark(cell, s.column).Hash) != s.Bucket {
+		return nil
 	}
 	return cell
 }
