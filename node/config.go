@@ -23,8 +23,8 @@ const (
 	fallbackName = "node"
 )
 
-// Config describes a node. Name, Listen, Memory, NoStore and Gossip are remembered
-// in its folder: a zero value stands for what was last given, or else the default.
+// Config describes a node. The fields from Name to Gossip are remembered in its
+// folder: a zero value stands for what was last given, or else the default.
 type Config struct {
 	// Dir is the node's folder. At first it must be empty or absent.
 	Dir string
@@ -41,6 +41,12 @@ type Config struct {
 	// Memory is the RAM for buckets in bytes, by default 512 MiB. What exceeds it
 	// is kept on disk alone.
 	Memory int64
+	// Disk is the most bytes of buckets that the node stores, by default [Unlimited].
+	// Writes that need more room there fail with [ErrFull].
+	Disk int64
+	// RebuildRate is the most bytes a second that the node fetches to rebuild or
+	// take over buckets in the background, by default [Unlimited].
+	RebuildRate int64
 	// NoStore, as new(true), makes the node a client that never holds a bucket.
 	NoStore *bool
 	// Gossip, as new(false), turns off the gossip of moves, which only saves retries.
@@ -55,6 +61,9 @@ type Config struct {
 	// folder and no socket.
 	Machine *platform.Machine
 }
+
+// Unlimited, as [Config.Disk] or [Config.RebuildRate], lifts a remembered limit.
+const Unlimited int64 = -1
 
 // GridConfig holds the settings that are fixed when a grid is created. A zero
 // value stands for the default.
@@ -127,6 +136,9 @@ func (c Config) validate() error {
 	if c.Memory < 0 {
 		return fmt.Errorf("%w: the memory must not be negative, as %d is", ErrInvalid, c.Memory)
 	}
+	if limit := min(c.Disk, c.RebuildRate); limit < Unlimited {
+		return fmt.Errorf("%w: a limit on the disk or the rebuild rate must not be negative, as %d is", ErrInvalid, limit)
+	}
 	if c.Invite != "" && c.Grid != (GridConfig{}) {
 		return fmt.Errorf("%w: a grid's settings are fixed by the node that creates it; join without them", ErrInvalid)
 	}
@@ -158,6 +170,8 @@ func (c Config) over(f folder.Flags) folder.Flags {
 	}
 	f.Listen = cmp.Or(c.Listen, f.Listen)
 	f.Memory = cmp.Or(c.Memory, f.Memory)
+	f.Disk = max(cmp.Or(c.Disk, f.Disk), 0)
+	f.RebuildRate = max(cmp.Or(c.RebuildRate, f.RebuildRate), 0)
 	if c.NoStore != nil {
 		f.NoStore = *c.NoStore
 	}

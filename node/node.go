@@ -61,13 +61,15 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 
 func startPeer(ctx context.Context, cfg Config, m platform.Machine, flags folder.Flags) (*peer.Peer, error) {
 	return peer.Start(ctx, peer.Config{
-		Machine:  m,
-		Name:     flags.Name,
-		Invite:   cfg.Invite,
-		Settings: cfg.Grid.over(grid.DefaultSettings()),
-		Memory:   cmp.Or(flags.Memory, defaultMemory),
-		NoStore:  flags.NoStore,
-		Logger:   cfg.Logger,
+		Machine:     m,
+		Name:        flags.Name,
+		Invite:      cfg.Invite,
+		Settings:    cfg.Grid.over(grid.DefaultSettings()),
+		Memory:      cmp.Or(flags.Memory, defaultMemory),
+		Disk:        flags.Disk,
+		RebuildRate: flags.RebuildRate,
+		NoStore:     flags.NoStore,
+		Logger:      cfg.Logger,
 	})
 }
 

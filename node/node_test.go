@@ -133,12 +133,12 @@ func TestPickedPortIsGivenUpWhenTaken(t *testing.T) {
 }
 
 func TestLaterFlagsReplaceRememberedOnes(t *testing.T) {
-	remembered := folder.Flags{Name: "a", Listen: loopback, Memory: 1, NoStore: true, NoGossip: true}
+	remembered := folder.Flags{Name: "a", Listen: loopback, Memory: 1, Disk: 3, RebuildRate: 4, NoStore: true, NoGossip: true}
 	if got := (Config{}).over(remembered); got != remembered {
 		t.Errorf("no flags gave %+v", got)
 	}
-	got := Config{Name: "b", Memory: 2, NoStore: new(false), Gossip: new(true)}.over(remembered)
-	if want := (folder.Flags{Name: "b", Listen: loopback, Memory: 2}); got != want {
+	got := Config{Name: "b", Memory: 2, Disk: Unlimited, RebuildRate: 5, NoStore: new(false), Gossip: new(true)}.over(remembered)
+	if want := (folder.Flags{Name: "b", Listen: loopback, Memory: 2, RebuildRate: 5}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	if s := (GridConfig{RebuildAfter: RebuildAtOnce}).over(grid.DefaultSettings()); s.RebuildAfter != 0 {

@@ -16,12 +16,12 @@ type Option struct {
 }
 
 type options struct {
-	sure, force, repair bool
-	trace               *Trace
-	cond                api.Condition
-	prefix              string
-	keysOnly            bool
-	limit               int64
+	sure, force, repair  bool
+	trace                *Trace
+	cond                 api.Condition
+	prefix               string
+	keysOnly, bestEffort bool
+	limit                int64
 }
 
 // call names a method of Client.
@@ -102,6 +102,16 @@ func Limit(n int64) Option {
 	}}
 }
 
+// BestEffort makes Scan and Count pass over buckets that do not answer in time.
+// If there are any, the error is an [*Incomplete], and comes after all records
+// that did answer, or with their count.
+func BestEffort() Option {
+	return Option{"BestEffort", []call{callScan, callCount}, func(o *options) error {
+		o.bestEffort = true
+		return nil
+	}}
+}
+
 // Force lets Leave go ahead where the grid's tolerance would drop, though
 // never where data would be lost. It makes Recover act.
 func Force() Option {
@@ -142,5 +152,5 @@ func (c call) resolve(list []Option) (options, error) {
 func (o options) get() api.GetOptions { return api.GetOptions{Sure: o.sure, Trace: o.trace} }
 
 func (o options) scan() api.ScanOptions {
-	return api.ScanOptions{Prefix: o.prefix, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure}
+	return api.ScanOptions{Prefix: o.prefix, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort}
 }

@@ -69,7 +69,7 @@ func firstFailure(items []Item) error {
 
 // Scan yields the records in no particular order. One that is not written during
 // the scan appears exactly once. If the scan fails, the error is the last thing
-// yielded. It takes [Prefix], [KeysOnly], [Limit] and [Sure].
+// yielded. It takes [Prefix], [KeysOnly], [Limit], [Sure] and [BestEffort].
 func (c *Client) Scan(ctx context.Context, opts ...Option) iter.Seq2[Record, error] {
 	o, err := callScan.resolve(opts)
 	if err != nil {
@@ -78,8 +78,8 @@ func (c *Client) Scan(ctx context.Context, opts ...Option) iter.Seq2[Record, err
 	return c.service.Scan(ctx, o.scan())
 }
 
-// Count returns how many records Scan would yield. It takes [Prefix], [Limit]
-// and [Sure].
+// Count returns how many records Scan would yield. It takes [Prefix], [Limit],
+// [Sure] and [BestEffort].
 func (c *Client) Count(ctx context.Context, opts ...Option) (int64, error) {
 	o, err := callCount.resolve(opts)
 	if err != nil {

@@ -45,6 +45,9 @@ type (
 	Result = api.Result
 	// Item is the answer for one key of a batch: a Record, or an Err.
 	Item = api.Item
+	// Incomplete is the error that names the Buckets which a [BestEffort] scan has
+	// passed over. It matches ErrUnavailable.
+	Incomplete = api.Incomplete
 
 	// Trace is the route that a search took.
 	Trace = api.Trace

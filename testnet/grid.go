@@ -83,7 +83,7 @@ func New(cfg Config) (*Grid, error) {
 }
 
 // Add starts one more node and returns its number. The first node creates the
-// grid. Of cfg, only Memory, NoStore and Gossip count.
+// grid. Of cfg, only Memory, Disk, RebuildRate, NoStore and Gossip count.
 func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	return g.add(ctx, g.cfg.Binary, cfg)
 }
@@ -109,7 +109,7 @@ func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, er
 	}
 	m := &member{host: host, binary: binary, cfg: node.Config{
 		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: host.Listen,
-		Memory: cfg.Memory, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
+		Memory: cfg.Memory, Disk: cfg.Disk, RebuildRate: cfg.RebuildRate, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
 	}}
 	first := m.cfg
 	var err error

@@ -111,6 +111,12 @@ func arguments(cfg node.Config) []string {
 	flag(true, "name", cfg.Name)
 	flag(true, "listen", cfg.Listen)
 	flag(cfg.Memory != 0, "memory", cfg.Memory)
+	limit := func(name string, size int64) {
+		flag(size == node.Unlimited, name, "unlimited")
+		flag(size != node.Unlimited && size != 0, name, size)
+	}
+	limit("disk", cfg.Disk)
+	limit("rebuild-rate", cfg.RebuildRate)
 	flag(cfg.NoStore != nil && *cfg.NoStore, "no-store", true)
 	flag(cfg.Gossip != nil && !*cfg.Gossip, "gossip", false)
 	g := cfg.Grid
@@ -121,6 +127,8 @@ func arguments(cfg node.Config) []string {
 	flag(g.Sync != "", "sync", g.Sync)
 	flag(g.RebuildAfter == node.RebuildAtOnce, "rebuild-after", "0s")
 	flag(g.RebuildAfter != node.RebuildAtOnce && g.RebuildAfter != 0, "rebuild-after", g.RebuildAfter)
+	flag(g.Reliability != 0, "reliability", g.Reliability)
+	flag(g.NodeDowntime != 0, "node-downtime", g.NodeDowntime)
 	if cfg.Invite != "" {
 		args = append(args, "--", cfg.Invite)
 	}

@@ -50,7 +50,7 @@ func sections() []section {
 	return []section{
 		{"Nodes", []command{startCommand(), joinCommand(), inviteCommand(), stopCommand(), leaveCommand(), evictCommand()}},
 		{"Records", []command{putCommand(), getCommand(), delCommand(), scanCommand()}},
-		{"The grid", []command{statusCommand(), locateCommand(), checkCommand()}},
+		{"The grid", []command{statusCommand(), locateCommand(), checkCommand(), recoverCommand()}},
 		{"Other", []command{demoCommand(), benchCommand(), versionCommand(), helpCommand()}},
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"io/fs"
 	"maps"
 	"net"
@@ -54,10 +55,26 @@ func TestLongPath(t *testing.T) {
 func TestGridFlagsAreFixed(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
-	f.serve("start", loopback, "--parity=3", "--rebuild-after=0", "--name=kept").stop()
+	f.serve("start", loopback, "--parity=3", "--rebuild-after=0", "--name=kept", "--reliability=0.9", "--node-downtime=0.2").stop()
+	f.run("start", "--reliability=0.999").exits(exitUsage, "fixed when it was created")
+	f.run("start", "--node-downtime=0.01").exits(exitUsage, "fixed when it was created")
 	f.run("start", "--parity=2").exits(exitUsage, "fixed when it was created")
 	f.run("start", "--rebuild-after=10m").exits(exitUsage, "fixed when it was created")
 	equal(t, f.serve("start", "--parity=3", "--rebuild-after=0s", "--group-size=4").Name, "kept")
+}
+
+func TestLimitsAreRememberedUntilTheyAreLifted(t *testing.T) {
+	t.Parallel()
+	f := newFolder(t)
+	limits := func(flags ...string) string {
+		f.serve(append([]string{"start", loopback}, flags...)...).stop()
+		var state struct{ Flags map[string]any }
+		decode(t, contents(t, f.dir)[filepath.Join(f.dir, "node.json")], &state)
+		return fmt.Sprint(state.Flags["disk"], " ", state.Flags["rebuild_rate"])
+	}
+	equal(t, limits("--disk=64KiB", "--rebuild-rate=2KiB"), "65536 2048")
+	equal(t, limits("--disk=unlimited"), "<nil> 2048")
+	equal(t, limits("--rebuild-rate=unlimited"), "<nil> <nil>")
 }
 
 func TestStartWhereJoinWasMeant(t *testing.T) {

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 
+	"github.com/urfave/cli/v2"
+
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -25,13 +27,15 @@ func locateCommand() command {
 
 func checkCommand() command {
 	return command{
-		name:     "check",
-		summary:  "Verify every checksum and all parity",
-		details:  "It changes nothing, and exits with 6 if anything is wrong or could not be verified.",
-		examples: []string{"lhgrid check"},
+		name:    "check",
+		summary: "Verify every checksum and all parity",
+		details: `It exits with 6 if anything is wrong or could not be verified, even if it is then repaired.
+Without --repair it changes nothing.`,
+		examples: []string{"lhgrid check", "lhgrid check --repair"},
+		flags:    []cli.Flag{toggle("repair", "rebuild each faulty bucket from its group, if that can spare it")},
 		action: connected(func(in invocation, c *node.Client) error {
 			stopProgress := in.progress("Checking")
-			report, err := c.Check(in.ctx)
+			report, err := c.Check(in.ctx, in.option("repair", node.Repair()))
 			if stopProgress(); err != nil {
 				return err
 			}
@@ -49,6 +53,9 @@ func (in invocation) reportCheck(r node.CheckReport) error {
 	if err := in.result(r, text); err != nil || r.Faults == 0 {
 		return err
 	}
-	return fmt.Errorf("the check found %s; see in 'lhgrid status' whether nodes are absent, and check again once the grid has settled",
-		counted(r.Faults, "fault"))
+	advice := "see in 'lhgrid status' whether nodes are absent, and run 'lhgrid check --repair' once the grid has settled"
+	if r.Rebuilt > 0 {
+		advice = fmt.Sprintf("the rebuilding of %s has begun; check again after 'lhgrid status --wait'", counted(r.Rebuilt, "bucket"))
+	}
+	return fmt.Errorf("the check found %s; %s", counted(r.Faults, "fault"), advice)
 }

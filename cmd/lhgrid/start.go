@@ -16,16 +16,22 @@ import (
 	"github.com/lhgrid/lhgrid/node"
 )
 
+// unlimited lifts a remembered limit.
+const unlimited = "unlimited"
+
 func startCommand() command {
 	return command{
 		name:    "start",
 		summary: "Run the node in the foreground; in an empty folder, create a grid",
 		details: `Ctrl-C announces the node's absence and stops it, keeping its data.
 The flags from --name to --gossip are remembered until they are given again.
-Those from --group-size to --rebuild-after are fixed when the grid is created.`,
-		examples: []string{"lhgrid start", "lhgrid start --dir /srv/lhgrid --name attic --memory 2GiB --parity 3"},
-		flags:    slices.Concat(nodeFlags(), gridFlags(false)),
-		action:   func(in invocation) error { return in.runNode("") },
+Those from --group-size to --node-downtime are fixed when the grid is created.`,
+		examples: []string{
+			"lhgrid start", "lhgrid start --dir /srv/lhgrid --name attic --memory 2GiB --parity 3",
+			"lhgrid start --disk 50GiB --rebuild-rate 10MiB", "lhgrid start --disk unlimited",
+		},
+		flags:  slices.Concat(nodeFlags(), gridFlags(false)),
+		action: func(in invocation) error { return in.runNode("") },
 	}
 }
 
@@ -53,6 +59,8 @@ func nodeFlags() []cli.Flag {
 		&cli.StringFlag{Name: "name", Usage: "this node's `NAME`", DefaultText: "the host name"},
 		&cli.StringFlag{Name: "listen", Usage: "the `HOST:PORT` for other nodes; port 0 picks one", DefaultText: ":7420"},
 		&cli.StringFlag{Name: "memory", Usage: "the `SIZE` of RAM for buckets; the rest is on disk", DefaultText: "512MiB"},
+		&cli.StringFlag{Name: "disk", Usage: "store at most this `SIZE` of buckets", DefaultText: unlimited},
+		&cli.StringFlag{Name: "rebuild-rate", Usage: "fetch at most this `SIZE` a second to rebuild or move buckets", DefaultText: unlimited},
 		toggle("no-store", "be a client only, and hold no data"),
 		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
 	}
@@ -66,6 +74,8 @@ func gridFlags(hidden bool) []cli.Flag {
 		&cli.IntFlag{Name: "buckets-per-node", Usage: "stop splitting at an average of `N`", DefaultText: "8", Hidden: hidden},
 		&cli.StringFlag{Name: "sync", Usage: "the `MODE` of syncing the log: always, or interval (each second)", DefaultText: "always", Hidden: hidden},
 		&cli.DurationFlag{Name: "rebuild-after", Usage: "wait this `DURATION` for an absent node", DefaultText: "10m", Hidden: hidden},
+		&cli.Float64Flag{Name: "reliability", Usage: "raise the parity to keep all data in reach with this `CHANCE`", DefaultText: "0.999", Hidden: hidden},
+		&cli.Float64Flag{Name: "node-downtime", Usage: "for that, expect each node to be down this `SHARE` of the time", DefaultText: "0.01", Hidden: hidden},
 	}
 }
 
@@ -135,6 +145,12 @@ func (in invocation) nodeConfig() (node.Config, error) {
 	if cfg.Memory, err = in.size("memory"); err != nil {
 		return cfg, err
 	}
+	if cfg.Disk, err = in.limit("disk"); err != nil {
+		return cfg, err
+	}
+	if cfg.RebuildRate, err = in.limit("rebuild-rate"); err != nil {
+		return cfg, err
+	}
 	if cfg.Grid, err = in.gridConfig(); err != nil {
 		return cfg, err
 	}
@@ -147,10 +163,16 @@ func (in invocation) gridConfig() (node.GridConfig, error) {
 	cfg := node.GridConfig{
 		GroupSize: line.Int("group-size"), Parity: line.Int("parity"), BucketsPerNode: line.Int("buckets-per-node"),
 		Sync: node.SyncMode(line.String("sync")), RebuildAfter: line.Duration("rebuild-after"),
+		Reliability: line.Float64("reliability"), NodeDowntime: line.Float64("node-downtime"),
 	}
 	for _, name := range []string{"group-size", "parity", "buckets-per-node"} {
 		if line.IsSet(name) && line.Int(name) < 1 {
 			return cfg, usagef("--%s must be at least 1", name)
+		}
+	}
+	for _, name := range []string{"reliability", "node-downtime"} {
+		if share := line.Float64(name); line.IsSet(name) && (share <= 0 || share >= 1) {
+			return cfg, usagef("--%s must be above 0 and below 1", name)
 		}
 	}
 	if cfg.RebuildAfter < 0 {
@@ -174,4 +196,16 @@ func (in invocation) size(name string) (int64, error) {
 		return 0, usagef("--%s must be a size such as 64KiB, 512MiB or 2GiB, not %q", name, in.line.String(name))
 	}
 	return int64(size), nil
+}
+
+// limit is size for a flag that may also be unlimited.
+func (in invocation) limit(name string) (int64, error) {
+	if in.line.String(name) == unlimited {
+		return node.Unlimited, nil
+	}
+	size, err := in.size(name)
+	if err != nil {
+		return 0, fmt.Errorf("%w; %q lifts the limit", err, unlimited)
+	}
+	return size, nil
 }

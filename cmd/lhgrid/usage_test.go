@@ -33,26 +33,30 @@ func TestArrange(t *testing.T) {
 func TestBadUsageTouchesNothing(t *testing.T) {
 	f := newFolder(t)
 	for line, text := range map[string]string{
-		"":                                   "command is missing",
-		"putt k v":                           `no command "putt"`,
-		"help putt":                          `no command "putt"`,
-		"put":                                "needs KEY",
-		"put k v w":                          "too many",
-		"put k -x":                           "needs -- before it",
-		"put k v --ttl 1h":                   "no flag --ttl",
-		"--sure get k":                       "before the command",
-		"get k --out":                        "needs a value",
-		"get k --dir=":                       "--dir is empty",
-		"scan --limit many":                  "many",
-		"status --timeout -1s":               "negative",
-		"demo --nodes 2":                     "--nodes",
-		"start --listen 7420":                "HOST:PORT",
-		"start --listen 127.0.0.1:65536":     "HOST:PORT",
-		"start --memory lots " + loopback:    "size such as",
-		"start --parity 0 " + loopback:       "at least 1",
-		"start --group-size 3 " + loopback:   "power of two",
-		"start --sync never " + loopback:     "interval",
-		"join invite --parity 3 " + loopback: "join without them",
+		"":                                    "command is missing",
+		"putt k v":                            `no command "putt"`,
+		"help putt":                           `no command "putt"`,
+		"put":                                 "needs KEY",
+		"put k v w":                           "too many",
+		"put k -x":                            "needs -- before it",
+		"put k v --ttl 1h":                    "no flag --ttl",
+		"--sure get k":                        "before the command",
+		"get k --out":                         "needs a value",
+		"get k --dir=":                        "--dir is empty",
+		"scan --limit many":                   "many",
+		"status --timeout -1s":                "negative",
+		"demo --nodes 2":                      "--nodes",
+		"start --listen 7420":                 "HOST:PORT",
+		"start --listen 127.0.0.1:65536":      "HOST:PORT",
+		"start --memory lots " + loopback:     "size such as",
+		"start --disk 0 " + loopback:          `"unlimited" lifts`,
+		"start --rebuild-rate x " + loopback:  "size such as",
+		"start --reliability 1 " + loopback:   "below 1",
+		"start --node-downtime 0 " + loopback: "above 0",
+		"start --parity 0 " + loopback:        "at least 1",
+		"start --group-size 3 " + loopback:    "power of two",
+		"start --sync never " + loopback:      "interval",
+		"join invite --parity 3 " + loopback:  "join without them",
 	} {
 		equal(t, f.run(strings.Fields(line)...).exits(exitUsage, text), "")
 	}
@@ -66,7 +70,7 @@ func TestNoNodeRunning(t *testing.T) {
 	f := newFolder(t)
 	for _, line := range []string{
 		"put k v", "get k", "del k", "scan", "status", "status --wait --timeout 10ms",
-		"locate k", "check", "invite", "stop", "leave", "evict n",
+		"locate k", "check", "recover", "invite", "stop", "leave", "evict n",
 	} {
 		equal(t, f.run(strings.Fields(line)...).exits(exitUnavailable, "no node is running in "+f.dir, "lhgrid start"), "")
 	}
@@ -105,6 +109,7 @@ func TestCheckFailsOnFaults(t *testing.T) {
 	in := invocation{console: console{stdout: &stdout}, line: cli.NewContext(nil, new(flag.FlagSet), nil)}
 	equal(t, exitCode(in.reportCheck(node.CheckReport{Faults: 1, Problems: []string{"rank 7 differs"}})), exitFailure)
 	contains(t, stdout.String(), "1 fault.", "rank 7 differs")
+	contains(t, in.reportCheck(node.CheckReport{Faults: 3, Rebuilt: 2}).Error(), "3 faults", "2 buckets")
 }
 
 func TestUsersTextStaysText(t *testing.T) {

@@ -2,8 +2,12 @@ package api
 
 import "errors"
 
-// codeFailed is the code of an error of no known kind.
-const codeFailed = "failed"
+const (
+	// codeFailed is the code of an error of no known kind.
+	codeFailed = "failed"
+	// codeIncomplete is the code of an *Incomplete.
+	codeIncomplete = "incomplete"
+)
 
 type kind struct {
 	err  error

@@ -2,7 +2,8 @@ package api
 
 import (
 	"errors"
-	"fmt"
+	"strconv"
+	"strings"
 )
 
 // The kinds of failure. Errors wrap one of them, with the cause in their text.
@@ -22,7 +23,11 @@ var (
 type Incomplete struct{ Buckets []int }
 
 func (e *Incomplete) Error() string {
-	return fmt.Sprintf("the scan is incomplete: buckets %v did not answer in time", e.Buckets)
+	names := make([]string, len(e.Buckets))
+	for i, b := range e.Buckets {
+		names[i] = strconv.Itoa(b)
+	}
+	return "the scan is incomplete, as these buckets did not answer in time: " + strings.Join(names, ", ")
 }
 
 // Unwrap returns ErrUnavailable.

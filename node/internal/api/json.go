@@ -22,6 +22,8 @@ type itemJSON struct {
 	Forwards int    `json:"forwards,omitempty"`
 	Error    string `json:"error,omitempty"`
 	Message  string `json:"message,omitempty"`
+	// Missing are the buckets of an *Incomplete.
+	Missing []int `json:"missing_buckets,omitempty"`
 }
 
 // MarshalJSON writes "key", "value" and "version", with "key_base64" or
@@ -57,6 +59,9 @@ func (it Item) MarshalJSON() ([]byte, error) {
 	if it.Err != nil {
 		j.Error, j.Message = kindOf(it.Err).code, it.Err.Error()
 	}
+	if partial, ok := errors.AsType[*Incomplete](it.Err); ok {
+		j.Error, j.Missing = codeIncomplete, partial.Buckets
+	}
 	return marshal(j)
 }
 
@@ -69,7 +74,9 @@ func (it *Item) UnmarshalJSON(data []byte) error {
 	}
 	*it = Item{Record: j.record()}
 	it.Forwards = j.Forwards
-	if j.Error != "" {
+	if j.Error == codeIncomplete {
+		it.Err = &Incomplete{Buckets: j.Missing}
+	} else if j.Error != "" {
 		it.Err = decodeError(j.Error, j.Message)
 	}
 	return nil

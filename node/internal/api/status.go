@@ -68,6 +68,8 @@ type SelfStatus struct {
 	RepairBytes int64 `json:"repair_bytes"`
 	// Suspicions counts how often this node found another one silent.
 	Suspicions int64 `json:"suspicions"`
+	// StoredBytes is what this node's buckets take, which its disk limit bounds.
+	StoredBytes int64 `json:"stored_bytes"`
 	// MemoryBytes is what buckets and their indexes take in RAM, and
 	// SpilledBytes what they keep on disk alone.
 	MemoryBytes  int64 `json:"memory_bytes"`

@@ -44,10 +44,12 @@ type Flags struct {
 	Name   string `json:"name,omitempty"`
 	Listen string `json:"listen,omitempty"`
 	// Port is the port that the node last had, and that its peers know.
-	Port     int   `json:"port,omitempty"`
-	Memory   int64 `json:"memory,omitempty"`
-	NoStore  bool  `json:"no_store,omitempty"`
-	NoGossip bool  `json:"no_gossip,omitempty"`
+	Port        int   `json:"port,omitempty"`
+	Memory      int64 `json:"memory,omitempty"`
+	Disk        int64 `json:"disk,omitempty"`
+	RebuildRate int64 `json:"rebuild_rate,omitempty"`
+	NoStore     bool  `json:"no_store,omitempty"`
+	NoGossip    bool  `json:"no_gossip,omitempty"`
 }
 
 // Load returns the saved state, or the zero State if none was saved.

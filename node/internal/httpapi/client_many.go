@@ -32,11 +32,14 @@ func (c *Client) Count(ctx context.Context, opts api.ScanOptions) (int64, error)
 	q := scanCall(opts)
 	q.query.count = true
 	reply, err := fetchJSON[countReply](ctx, c, q)
+	if err == nil && len(reply.Missing) > 0 {
+		err = &api.Incomplete{Buckets: reply.Missing}
+	}
 	return reply.Count, err
 }
 
 func scanCall(opts api.ScanOptions) call {
-	params := query{prefix: opts.Prefix, keys: opts.KeysOnly, limit: opts.Limit, sure: opts.Sure}
+	params := query{prefix: opts.Prefix, keys: opts.KeysOnly, limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort}
 	return call{method: http.MethodGet, path: pathRecords, query: params}
 }
 

@@ -184,8 +184,8 @@ func TestWriteThatNeverLeftIsUnavailable(t *testing.T) {
 	wantKind(t, err, api.ErrUnavailable)
 }
 
-func scanAll(t *testing.T, c *Client) (n int, last error) {
-	for _, err := range c.Scan(t.Context(), api.ScanOptions{}) {
+func scanAll(t *testing.T, c *Client, opts api.ScanOptions) (n int, last error) {
+	for _, err := range c.Scan(t.Context(), opts) {
 		if last = err; err == nil {
 			n++
 		}
@@ -203,9 +203,30 @@ func TestFailedScanNeverLooksComplete(t *testing.T) {
 	if got := raw(t, server, "GET /v1/records", ""); got.readErr == nil || !strings.Contains(got.body, `{"error":"unavailable"`) {
 		t.Errorf("a scan that failed midway: %+v", got)
 	}
-	n, err := scanAll(t, c)
+	n, err := scanAll(t, c, api.ScanOptions{})
 	if wantKind(t, err, api.ErrUnavailable); n != 1 || !strings.Contains(err.Error(), "bucket 3") {
 		t.Errorf("scanned %d records, then %v", n, err)
+	}
+}
+
+func TestIncompleteScanIsNeitherCompleteNorFailed(t *testing.T) {
+	server, c := serve(t, &fake{silent: []int{0, 3}}, nil)
+	opts := api.ScanOptions{BestEffort: true}
+	for stored := range int64(2) {
+		for _, route := range []string{"GET /v1/records?best-effort=1", "GET /v1/records?best-effort=1&count=1"} {
+			if got := raw(t, server, route, ""); got.status != http.StatusOK || got.readErr != nil || !strings.HasSuffix(got.body, `"missing_buckets":[0,3]}`+"\n") {
+				t.Errorf("%s: %+v", route, got)
+			}
+		}
+		scanned, scanErr := scanAll(t, c, opts)
+		counted, countErr := c.Count(t.Context(), opts)
+		for _, err := range []error{scanErr, countErr} {
+			if partial, ok := errors.AsType[*api.Incomplete](err); !ok || !slices.Equal(partial.Buckets, []int{0, 3}) || int64(scanned) != stored || counted != stored {
+				t.Errorf("of %d records, scanned %d and counted %d, with the error %v", stored, scanned, counted, err)
+			}
+		}
+		_, err := c.Put(t.Context(), "k", nil, api.Condition{})
+		must(t, err)
 	}
 }
 
@@ -217,7 +238,7 @@ func TestScanCutAtTheEndOfALineFails(t *testing.T) {
 			panic(http.ErrAbortHandler)
 		})
 	})
-	_, err := scanAll(t, c)
+	_, err := scanAll(t, c, api.ScanOptions{})
 	wantKind(t, err, api.ErrUnavailable)
 }
 
@@ -227,12 +248,17 @@ func TestGridCalls(t *testing.T) {
 	ctx := t.Context()
 	status, err := c.Status(ctx)
 	must(t, err)
-	report, err := c.Check(ctx, false)
+	report, err := c.Check(ctx, true)
 	must(t, err)
 	invite, err := c.Invite(ctx, 90*time.Second)
 	must(t, errors.Join(err, c.Evict(ctx, "a&b"), c.Leave(ctx, false), c.Leave(ctx, true), c.Stop(ctx)))
 	got := fmt.Sprintln(status.State, report.Groups, invite, f.orders)
-	if want := "healthy 2 1m30s [evict a&b leave false leave true stop]\n"; got != want {
+	if want := "healthy 2 1m30s [check true evict a&b leave false leave true stop]\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
+	}
+	for _, act := range []bool{false, true} {
+		if r, err := c.Recover(ctx, act); err != nil || !r.Needed || r.Done != act {
+			t.Errorf("recover, acting %t: %+v, %v", act, r, err)
+		}
 	}
 }

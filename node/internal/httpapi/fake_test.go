@@ -27,6 +27,8 @@ type fake struct {
 	orders []string
 	// failure ends every search, and every scan after its records.
 	failure error
+	// silent are the buckets that a best-effort scan passes over.
+	silent []int
 }
 
 // serve runs a server for f on loopback, behind wrap unless that is nil.
@@ -129,6 +131,8 @@ func (f *fake) Scan(_ context.Context, opts api.ScanOptions) iter.Seq2[api.Recor
 		}
 		if f.failure != nil {
 			yield(api.Record{}, f.failure)
+		} else if opts.BestEffort && f.silent != nil {
+			yield(api.Record{}, &api.Incomplete{Buckets: f.silent})
 		}
 	}
 }
@@ -136,7 +140,7 @@ func (f *fake) Scan(_ context.Context, opts api.ScanOptions) iter.Seq2[api.Recor
 func (f *fake) Count(ctx context.Context, opts api.ScanOptions) (n int64, _ error) {
 	for _, err := range f.Scan(ctx, opts) {
 		if err != nil {
-			return 0, err
+			return n, err
 		}
 		n++
 	}
@@ -160,8 +164,8 @@ func (f *fake) Recover(_ context.Context, act bool) (api.Recovery, error) {
 	return api.Recovery{Needed: true, Done: act}, nil
 }
 
-func (f *fake) Check(context.Context, bool) (api.CheckReport, error) {
-	return api.CheckReport{Groups: 2}, nil
+func (f *fake) Check(_ context.Context, repair bool) (api.CheckReport, error) {
+	return api.CheckReport{Groups: 2}, f.note("check", repair)
 }
 
 func (f *fake) Invite(_ context.Context, expires time.Duration) (string, error) {

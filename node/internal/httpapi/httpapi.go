@@ -4,18 +4,23 @@
 //	GET, HEAD /v1/records/{key}  ?sure ?trace
 //	PUT       /v1/records/{key}  If-Match, If-None-Match: *
 //	DELETE    /v1/records/{key}  If-Match
-//	GET       /v1/records        ?prefix ?keys ?limit ?sure ?count
+//	GET       /v1/records        ?prefix ?keys ?limit ?sure ?count ?best-effort
 //	POST      /v1/records        a record a line in, an outcome a line out
 //	POST      /v1/search         ?sure; a key a line in, a record or error a line out
 //	GET       /v1/locate/{key}
 //	GET       /v1/status
-//	POST      /v1/check
+//	POST      /v1/check          ?repair
+//	POST      /v1/recover        ?yes
 //	POST      /v1/invite         ?expires
 //	POST      /v1/evict          ?name
 //	POST      /v1/leave          ?force
 //	POST      /v1/stop
 //
 // A key is percent-encoded and taken as it is: paths are never cleaned.
+//
+// A best-effort scan that has passed over buckets is a whole reply with status 200.
+// Its last line has the error "incomplete" and lists "missing_buckets", as does its
+// count. The reply to a scan that has failed breaks off.
 package httpapi
 
 import (
@@ -83,7 +88,8 @@ const (
 const defaultInviteLife = 24 * time.Hour
 
 type countReply struct {
-	Count int64 `json:"count"`
+	Count   int64 `json:"count"`
+	Missing []int `json:"missing_buckets,omitempty"`
 }
 
 type inviteReply struct {

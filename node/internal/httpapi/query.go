@@ -13,7 +13,7 @@ import (
 
 // query holds the parameters of all routes. Each route admits its own.
 type query struct {
-	sure, trace, keys, count, force, repair, yes bool
+	sure, trace, keys, count, bestEffort, force, repair, yes bool
 
 	prefix, name string
 	limit        int64
@@ -60,7 +60,7 @@ func (q *query) set(name, value string) (want string) {
 		}
 	default:
 		switches := map[string]*bool{
-			"sure": &q.sure, "trace": &q.trace, "keys": &q.keys, "count": &q.count,
+			"sure": &q.sure, "trace": &q.trace, "keys": &q.keys, "count": &q.count, "best-effort": &q.bestEffort,
 			"force": &q.force, "repair": &q.repair, "yes": &q.yes,
 		}
 		if *switches[name], err = strconv.ParseBool(value); err != nil {
@@ -82,6 +82,7 @@ func (q query) encode() string {
 	add(q.trace, "trace", "1")
 	add(q.keys, "keys", "1")
 	add(q.count, "count", "1")
+	add(q.bestEffort, "best-effort", "1")
 	add(q.force, "force", "1")
 	add(q.repair, "repair", "1")
 	add(q.yes, "yes", "1")

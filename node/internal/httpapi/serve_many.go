@@ -12,14 +12,21 @@ import (
 )
 
 func (h handlers) scan(w http.ResponseWriter, r request) error {
-	opts := api.ScanOptions{Prefix: r.query.prefix, KeysOnly: r.query.keys, Limit: r.query.limit, Sure: r.query.sure}
+	opts := api.ScanOptions{Prefix: r.query.prefix, KeysOnly: r.query.keys, Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort}
 	if r.query.count {
 		n, err := h.service.Count(r.Context(), opts)
-		return writeResult(w, countReply{n}, err)
+		if partial, ok := errors.AsType[*api.Incomplete](err); ok {
+			return writeResult(w, countReply{Count: n, Missing: partial.Buckets}, nil)
+		}
+		return writeResult(w, countReply{Count: n}, err)
 	}
 	w.Header().Set("Content-Type", typeLines)
 	started := false
 	for rec, err := range h.service.Scan(r.Context(), opts) {
+		if _, partial := errors.AsType[*api.Incomplete](err); partial {
+			_ = writeLine(w, api.Item{Err: err}) // Fails only when the caller is gone.
+			break
+		}
 		if err != nil && !started {
 			return err
 		}

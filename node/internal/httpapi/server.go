@@ -48,7 +48,7 @@ func newRouter(h handlers) router {
 		{http.MethodHead, pathRecord, []string{"sure", "trace"}, h.get},
 		{http.MethodPut, pathRecord, nil, h.put},
 		{http.MethodDelete, pathRecord, nil, h.delete},
-		{http.MethodGet, pathRecords, []string{"prefix", "keys", "limit", "sure", "count"}, h.scan},
+		{http.MethodGet, pathRecords, []string{"prefix", "keys", "limit", "sure", "count", "best-effort"}, h.scan},
 		{http.MethodPost, pathRecords, nil, h.putBatch},
 		{http.MethodPost, pathSearch, []string{"sure"}, h.getBatch},
 		{http.MethodGet, pathLocate, nil, h.locate},

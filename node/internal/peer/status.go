@@ -93,7 +93,8 @@ func (p *Peer) selfStatus() api.SelfStatus {
 	return api.SelfStatus{
 		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(),
 		Forwarded: c.Forwarded.Load(), MaxForwards: int(c.MaxForwards.Load()), MaxScanRounds: int(c.MaxScanRounds.Load()),
-		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(), MemoryBytes: u.Memory, SpilledBytes: u.Spilled,
+		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(),
+		StoredBytes: u.Stored, MemoryBytes: u.Memory, SpilledBytes: u.Spilled,
 	}
 }
 

@@ -17,7 +17,7 @@ const settlePoll = 100 * time.Millisecond
 
 // Grid is a grid whose nodes, numbered from 0, can be made to fail.
 type Grid interface {
-	// Add starts one more node. Of cfg, only Memory, NoStore and Gossip count.
+	// Add starts one more node. Of cfg, only Memory, Disk, RebuildRate, NoStore and Gossip count.
 	Add(ctx context.Context, cfg node.Config) (int, error)
 	// Client may be a node's that has ended, whose calls then fail.
 	Client(i int) *node.Client

@@ -47,17 +47,20 @@ func peerID(i int) platform.PeerID { return platform.PeerID(strconv.Itoa(i)) }
 // Name implements Grid.
 func (s *Simulated) Name(i int) string { return fmt.Sprint("n", i+1) }
 
-// Add implements Grid. Calls must not overlap.
+// Add implements Grid, and also takes an Invite. Calls must not overlap.
 func (s *Simulated) Add(ctx context.Context, cfg node.Config) (i int, err error) {
 	s.mu.Lock()
 	i = len(s.machines)
 	s.mu.Unlock()
-	m := &machine{cfg: node.Config{Name: s.Name(i), Memory: cfg.Memory, NoStore: cfg.NoStore}, disk: sim.NewDisk(s.seed + uint64(i))}
+	m := &machine{disk: sim.NewDisk(s.seed + uint64(i))}
+	m.cfg = node.Config{Name: s.Name(i), Memory: cfg.Memory, Disk: cfg.Disk, RebuildRate: cfg.RebuildRate, NoStore: cfg.NoStore}
 	m.cfg.Logger = slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})).With("at", m.cfg.Name)
 	m.disk.SetLatency(200*time.Microsecond, 3*time.Millisecond)
 	first := m.cfg
 	if running := s.Running(); i == 0 {
 		first.Grid = s.grid
+	} else if cfg.Invite != "" {
+		first.Invite = cfg.Invite
 	} else if len(running) == 0 {
 		return 0, errors.New("no node runs that could invite another")
 	} else if first.Invite, err = s.Client(running[0]).Invite(ctx, time.Hour); err != nil {
