@@ -55,11 +55,35 @@ func (o *overview) needed() (lineups []Lineup) {
 		if g.Columns == 0 {
 			k = o.k
 		}
+		if o.complete(g, k) {
+			continue
+		}
 		if p := o.planner(g, k); p.plan() && p.differs() {
 			lineups = append(lineups, p.Lineup)
 		}
 	}
 	return lineups
+}
+
+// complete reports whether a group has each of its buckets once, full, and on a
+// running host of its own. No plan would change such a group, and most are such.
+func (o *overview) complete(g *grid.Group, k int) bool {
+	if g.Attempt != g.Epoch || g.Salvaging || len(g.Former) > 0 ||
+		g.Columns == 0 || g.Columns != columnsOf(o.m, g.ID) || g.Parity != k || len(g.Members) != g.Columns+k {
+		return false
+	}
+	for i, member := range g.Members {
+		position, n := grid.Position(i), o.m.Node(member.Node)
+		if i >= g.Columns {
+			position = grid.ParityPosition(i - g.Columns)
+		}
+		if member.Position != position || !member.Full || member.Lost ||
+			n.Presence != grid.Up || !n.Stores() || member.Incarnation < n.Incarnation ||
+			slices.ContainsFunc(g.Members[:i], func(other grid.Member) bool { return other.Node == n.ID }) {
+			return false
+		}
+	}
+	return true
 }
 
 // raiseParity returns a line-up for each group whose k is below the file's.
