@@ -251,6 +251,11 @@ func (k *Keeper) Decode(ctx context.Context, seat grid.Seat, column grid.Positio
 	}
 	g := newGatherer(k.net, seat.Group, &k.repairBytes)
 	g.full = slices.DeleteFunc(g.full, func(member grid.Member) bool { return member.Position == column })
+	// Of the parities, this one is read without a message.
+	if own := slices.IndexFunc(g.full, func(member grid.Member) bool { return member.Position == seat.Position }); own >= 0 {
+		first := slices.IndexFunc(g.full, func(member grid.Member) bool { return member.Position.IsParity() })
+		g.full = slices.Concat(g.full[:first], g.full[own:], g.full[first:own])
+	}
 	point := b.Pin()
 	ranks, err := b.Locate(g.group.Epoch, column, h)
 	if err != nil {
