@@ -134,6 +134,22 @@ func TestAStandInWaitsAndGivesWayToTheNodeThatReturns(t *testing.T) {
 	}
 }
 
+func TestAGroupThatLacksTwoWaitsUntilManyNodesAreAbsent(t *testing.T) {
+	w := newWorld(t, 0, 12, 4, 3)
+	w.grow(4)
+	for column := range grid.Position(2) {
+		w.edit().EditNode(w.Group(0).Holder(column)).Presence = grid.Down
+		w.open(plan.Lineups(w.Map)[0])
+	}
+	idle := w.Select(func(n *grid.Node) bool { return w.IsUp(n.ID) && !w.IsServer(n.ID) })
+	for others, waits := range []bool{true, true, false} {
+		if plan.MayWait(w.Map, w.Group(0), grid.Copy{Node: w.Holder(0)}) != waits {
+			w.failf("with %d more absent, waiting should be %t in %+v", others, waits, *w.Group(0))
+		}
+		w.edit().EditNode(idle[others]).Presence = grid.Away
+	}
+}
+
 func TestANodeThatReturnsWhileItsEpochOpensKeepsItsCopy(t *testing.T) {
 	w := newWorld(t, 0, 8, 4, 2)
 	w.grow(4)

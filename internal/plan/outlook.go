@@ -90,5 +90,14 @@ func MayWait(m *grid.Map, g *grid.Group, c grid.Copy) bool {
 	awaited := slices.ContainsFunc(g.Former, returning) ||
 		slices.ContainsFunc(g.Members, func(other grid.Member) bool { return other.Position == c.Position && other.Copy != c })
 	leaving := slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !m.Node(member.Node).Stores() })
-	return !g.Salvaging && g.Holder(c.Position) == c.Node && awaited && !leaving && grid.Tolerance(m.Present(g), g.Columns) > 0
+	return !g.Salvaging && g.Holder(c.Position) == c.Node && awaited && !leaving && affordsWait(m, g)
+}
+
+// affordsWait lets a group wait down to its last spare for reboots that overlap.
+// With more than k steady nodes absent it is rather the evening, when fills that
+// begin so late end too late, and then a group waits for one member only.
+func affordsWait(m *grid.Map, g *grid.Group) bool {
+	absent := func(n *grid.Node) bool { return n.Stores() && n.Presence != grid.Up && !n.Unsteady }
+	tolerance := grid.Tolerance(m.Present(g), g.Columns)
+	return tolerance > 0 && (tolerance >= g.Parity-1 || len(m.Select(absent)) <= g.Parity)
 }
