@@ -45,8 +45,12 @@ func Loads(m *grid.Map) []float64 {
 }
 
 // fits reports whether a node's disk has room for a further share of the file.
+// The file is measured only once some node has a limit, and nothing fits before.
 func (o *overview) fits(id grid.NodeID, share float64) bool {
 	n := o.m.Node(id)
+	if n.Disk > 0 && share > 0 && o.m.DataBytes == 0 {
+		return false
+	}
 	return n.Disk == 0 || !n.Full && (o.loads[id]+share)*float64(o.m.DataBytes) <= float64(n.Disk)
 }
 
