@@ -25,17 +25,22 @@ func (b *Bucket) Condemn(e grid.Epoch) error {
 // Scrub reads every page that is on disk, at about rate bytes a second. A bad one
 // is written anew if it is in RAM, and otherwise damages its copy.
 func (s *Store) Scrub(ctx context.Context, rate int) {
+	bad := false
 	for _, b := range s.Buckets() {
-		for from, read := slot.Rank(0), 0; from < slot.EndRank; {
-			if from, read = b.scrubPage(from); !task.Sleep(ctx, time.Duration(read)*time.Second/time.Duration(rate)) {
+		for from := slot.Rank(0); from < slot.EndRank; {
+			next, read, err := b.scrubPage(from)
+			if from, bad = next, bad || err != nil; !task.Sleep(ctx, time.Duration(read)*time.Second/time.Duration(rate)) {
 				return
 			}
 		}
 	}
+	if bad {
+		_ = s.awaitCheckpoint(ctx) // a failure ends the node
+	}
 }
 
 // scrubPage verifies the first page on disk from a rank on.
-func (b *Bucket) scrubPage(from slot.Rank) (next slot.Rank, read int) {
+func (b *Bucket) scrubPage(from slot.Rank) (next slot.Rank, read int, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	s := b.slab
@@ -44,14 +49,14 @@ func (b *Bucket) scrubPage(from slot.Rank) (next slot.Rank, read int) {
 			return read == 0
 		}
 		read = c.pageSize()
-		if _, err := s.disk.Get(s.key(first)); err != nil && p.cells == nil {
+		if _, err = s.disk.Get(s.key(first)); err != nil && p.cells == nil {
 			_ = b.fail(err)
 		} else if err != nil {
 			s.markDirty(c, p)
 		}
 		return true
 	})
-	return next, read
+	return next, read, err
 }
 
 // Dump returns about limit bytes of the cells from a rank on, end to end, whatever
