@@ -165,8 +165,23 @@ func (r *Raft) with(use func(*raft.RawNode)) {
 func (r *Raft) Receive(from grid.NodeID, data []byte) {
 	m := &raftpb.Message{}
 	if !r.Mute() && proto.Unmarshal(data, m) == nil && m.GetFrom() == uint64(from) && m.GetTo() == uint64(r.cfg.Self) {
-		r.with(func(n *raft.RawNode) { _ = n.Step(m) }) // one from a removed node is refused
+		r.with(func(n *raft.RawNode) {
+			if !r.hasForgotten(m) {
+				_ = n.Step(m) // one from a removed node is refused
+			}
+		})
 	}
+}
+
+// hasForgotten mutes a node whose log is older than what it has acknowledged, as
+// in a restored folder. A heartbeat names no entry that was not acknowledged.
+func (r *Raft) hasForgotten(m *raftpb.Message) bool {
+	if last, _ := r.disk.LastIndex(); m.GetType() != raftpb.MsgHeartbeat || m.GetCommit() <= last {
+		return false
+	}
+	r.cfg.Logger.Error("this node's share of the coordinator is out of date; it gives up its vote until it has caught up")
+	r.disk.mute.Store(true)
+	return true
 }
 
 // Commit proposes the update that follows the state's map, and waits for it. The
