@@ -43,6 +43,9 @@ func (i Incarnation) Next(random uint32) Incarnation {
 	return Incarnation(i.Starts()+1)<<32 | Incarnation(random)
 }
 
+// Undo returns an incarnation that is followed by the same count of starts as i has.
+func (i Incarnation) Undo() Incarnation { return i - 1<<32 }
+
 // Presence is what the coordinator knows of a node.
 type Presence uint8
 

@@ -116,10 +116,16 @@ func random() uint64 {
 	return binary.LittleEndian.Uint64(b[:])
 }
 
-// rememberEnd keeps the last map, and an eviction, which no map here may show.
-func (p *Peer) rememberEnd() error {
-	if p.store.Remember(p.net.Map()); errors.Is(p.err, ErrEvicted) {
-		return p.cfg.Machine.Files.Replace(evictedFile, nil)
+// rememberEnd keeps the last map, and an eviction, which no map here may show. A
+// start that the grid has refused does not count, or an old copy of a folder would
+// get in by being started often enough.
+func (p *Peer) rememberEnd(run grid.Incarnation) error {
+	p.store.Remember(p.net.Map())
+	switch files := p.cfg.Machine.Files; {
+	case errors.Is(p.err, ErrEvicted):
+		return files.Replace(evictedFile, nil)
+	case wire.CauseOf(p.err) == wire.Refused:
+		return store.WriteFile(files, startsFile, new(starts(run.Undo())))
 	}
 	return nil
 }

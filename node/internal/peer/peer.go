@@ -143,7 +143,7 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Counters: &p.counters, Logger: log})
 	p.Client = client.New(p.net, hello.Incarnation, &p.counters)
 	p2pnet.Handle(p.net, p.serveReport)
-	p.closers = append(p.closers, p.rememberEnd, p.coordinator.Close, func() error {
+	p.closers = append(p.closers, func() error { return p.rememberEnd(hello.Incarnation) }, p.coordinator.Close, func() error {
 		p.Client.Close()
 		p.detector.Close()
 		p.keeper.Close()
