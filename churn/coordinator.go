@@ -133,6 +133,9 @@ func (c *Coordinator) Close() error {
 // Leads reports whether this node leads.
 func (c *Coordinator) Leads() bool { return c.reign.Load() != nil }
 
+// Mute reports whether this node has lost its share, and must not vote.
+func (c *Coordinator) Mute() bool { return c.raft.Load().Mute() }
+
 // runEra keeps a reign going for as long as each leadership lasts, until the map
 // is of another era.
 func (c *Coordinator) runEra(ctx context.Context) {

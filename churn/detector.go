@@ -114,7 +114,7 @@ func (d *Detector) runHello(ctx context.Context) {
 		}
 		m, replaced := net.View().Watch()
 		pause := helloInterval
-		hello.Mute = d.coordinator.raft.Load().Mute()
+		hello.Mute = d.coordinator.Mute()
 		if !described(m.Node(net.Self()), &hello) {
 			attempt, cancel := context.WithTimeout(ctx, helloInterval)
 			err := Ask(attempt, net, &hello)

@@ -36,8 +36,9 @@ func OutlookOf(m *grid.Map, contents plan.Contents) Outlook {
 			}
 		}
 	}
-	leaving := slices.ContainsFunc(m.Nodes, func(n *grid.Node) bool { return n.Leaving && n.Presence == grid.Up })
-	o.Settled = !o.Planned && !filling && !leaving && m.Phase == grid.Steady && !plan.MustMerge(m, contents) && plan.Goal(m, council).Equal(council)
+	// A mute node is on its way out of the council and back in.
+	moving := slices.ContainsFunc(m.Nodes, func(n *grid.Node) bool { return (n.Leaving || n.Mute) && n.Presence == grid.Up })
+	o.Settled = !o.Planned && !filling && !moving && m.Phase == grid.Steady && !plan.MustMerge(m, contents) && plan.Goal(m, council).Equal(council)
 	return o
 }
 

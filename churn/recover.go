@@ -72,9 +72,10 @@ func (r *Recovery) survey(ctx context.Context, net *p2pnet.Net, m *grid.Map) {
 	ctx, cancel := context.WithTimeout(ctx, 2*censusTimeout)
 	defer cancel()
 	ids := m.Select(func(n *grid.Node) bool { return !n.Gone() })
-	inventories, answered := make([]wire.Promises, len(ids)), make([]bool, len(ids))
+	inventories, usages, answered := make([]wire.Promises, len(ids)), make([]wire.Usage, len(ids)), make([]bool, len(ids))
 	_ = task.Each(ids, func(i int, id grid.NodeID) error {
-		answered[i] = net.Probe(ctx, id) && net.Call(ctx, id, &wire.Inventory{}, &inventories[i]) == nil && net.CatchUpWith(ctx, id) == nil
+		answered[i] = net.Probe(ctx, id) && net.Call(ctx, id, &wire.Inventory{}, &inventories[i]) == nil &&
+			net.Call(ctx, id, &wire.Report{}, &usages[i]) == nil && net.CatchUpWith(ctx, id) == nil
 		return nil
 	})
 	d := m.Draft()
@@ -85,6 +86,7 @@ func (r *Recovery) survey(ctx context.Context, net *p2pnet.Net, m *grid.Map) {
 			presence = grid.Up
 		}
 		plan.SetPresence(d.EditNode(id), presence, time.Now())
+		d.EditNode(id).Mute = usages[i].Mute
 		r.promises = append(r.promises, inventories[i].Copies...)
 	}
 }
@@ -114,6 +116,9 @@ func (r *Recovery) FirstMap(self grid.NodeID) (*grid.Update, error) {
 	d := r.Map.NextEra()
 	h := d.EditHead()
 	h.Leader, h.Voters, h.Learners = self, []grid.NodeID{self}, nil
+	for _, n := range d.Nodes {
+		d.EditNode(n.ID).Mute = false // each era has Raft files of its own
+	}
 	for _, promise := range r.promises {
 		if d.Group(promise.Seat.Group) != nil {
 			g := d.EditGroup(promise.Seat.Group)

@@ -50,6 +50,8 @@ type Usage struct {
 	Busy bool
 	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
 	Filling, Leads bool
+	// Mute is set on a node that must not vote. With too few others, no map can say so.
+	Mute bool
 }
 
 func (m *Usage) Code(c *codec.Coder) {
@@ -59,7 +61,7 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.ParityBytes)
 	codec.Int(c, &m.Buckets)
 	codec.Int(c, &m.Largest)
-	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads)
+	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads, &m.Mute)
 }
 
 // Add takes in another node's usage.

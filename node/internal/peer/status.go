@@ -20,7 +20,7 @@ const reportTimeout = 3 * time.Second
 
 func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Value, error) {
 	u := p.server.Usage()
-	u.Leads = p.coordinator.Leads()
+	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
 	return &u, nil
 }
 
@@ -52,8 +52,10 @@ func (p *Peer) survey(ctx context.Context) survey {
 	m := p.net.Map()
 	d := m.Draft()
 	for _, n := range census.Map.Nodes {
-		if _, answered := census.Nodes[n.ID]; !answered && n.Presence == grid.Up && m.IsUp(n.ID) {
+		if u, answered := census.Nodes[n.ID]; !answered && n.Presence == grid.Up && m.IsUp(n.ID) {
 			d.EditNode(n.ID).Presence = grid.Down
+		} else if u.Mute && !n.Mute {
+			d.EditNode(n.ID).Mute = true
 		}
 	}
 	return survey{
