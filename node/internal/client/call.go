@@ -189,8 +189,7 @@ func (k *call) hopeless(ctx context.Context, cause error) error {
 	} else if k.unavailable.IsZero() {
 		k.unavailable = time.Now()
 	} else if time.Since(k.unavailable) >= unavailablePatience {
-		return fmt.Errorf("too many nodes of bucket %d's group are away; it is served again when they are back: %s",
-			k.request.Bucket, absentees(m, g))
+		return errGroupUnavailable(m, g, k.request.Bucket)
 	}
 	switch {
 	case ctx.Err() != nil:

@@ -2,11 +2,13 @@ package client
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -44,13 +46,16 @@ func (k *call) recover(ctx context.Context) bool {
 	return true
 }
 
-// absentees names the nodes that a group is waiting for.
-func absentees(m *grid.Map, g *grid.Group) string {
+// errGroupUnavailable names what a bucket's group is waiting for.
+func errGroupUnavailable(m *grid.Map, g *grid.Group, b lh.BucketID) error {
 	var names []string
 	for _, member := range g.Members {
 		if name := m.Name(member.Node); !m.IsUp(member.Node) && !slices.Contains(names, name) {
 			names = append(names, name)
 		}
 	}
-	return strings.Join(names, ", ")
+	if len(names) == 0 {
+		return fmt.Errorf("too many copies in bucket %d's group are damaged or incomplete; see \"lhgrid recover\"", b)
+	}
+	return fmt.Errorf("too many nodes of bucket %d's group are away; it is served again when they are back: %s", b, strings.Join(names, ", "))
 }

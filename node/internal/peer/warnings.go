@@ -23,11 +23,15 @@ func warnings(s survey) []api.Warning {
 		warn("no-coordinator", "The coordinator does not answer, so this is one node's view. Whole groups go on, but nothing is repaired, split or admitted until most voters are up.")
 	}
 	for _, g := range s.Groups {
-		if !s.Available(g) {
-			first := s.BucketAt(grid.Seat{Group: g.ID})
-			warn("group-unavailable", "Buckets %d to %d take no writes, and some cannot be read, until more of these nodes are back: %s.",
-				first, int(first)+g.Columns-1, s.names(func(n *grid.Node) bool { return n.Presence != grid.Up && g.Includes(n.ID) }))
+		if s.Available(g) {
+			continue
 		}
+		remedy := "as too many of their copies are damaged or incomplete. See 'lhgrid recover'"
+		if absent := s.names(func(n *grid.Node) bool { return n.Presence != grid.Up && g.Includes(n.ID) }); absent != "" {
+			remedy = fmt.Sprintf("until more of these nodes are back: %s. If they are gone for good, see 'lhgrid recover'", absent)
+		}
+		first := s.BucketAt(grid.Seat{Group: g.ID})
+		warn("group-unavailable", "Buckets %d to %d take no writes, and some cannot be read, %s.", first, int(first)+g.Columns-1, remedy)
 	}
 	if outlook.Waiting && !s.Filling {
 		warn("rebuild-waits", "Stand-ins serve for absent nodes. Their buckets are rebuilt if they are not back after %s.", s.Settings.RebuildAfter)
