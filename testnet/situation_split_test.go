@@ -2,6 +2,7 @@ package testnet_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -57,20 +58,27 @@ func dieAtEachStep(t *testing.T, on stage, steps []step, seated int, script func
 	}
 }
 
-func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
+// givingSteps take a split or merge to its commit point.
+func givingSteps() []step {
 	adopting := func(m message) wire.Adopt { adopt, _ := bodyOf[wire.Adopt](m); return adopt }
-	steps := []step{
-		sending("the seal", wire.KindSeal),
-		seating("the target's seating"),
-		sending("the order to split", wire.KindGive),
+	return []step{
+		sending("the order to give", wire.KindGive),
 		{"the first records", func(m, _ message) bool { return adopting(m).First }},
 		{"the last records", func(m, _ message) bool { return adopting(m).Last }},
 		answering("their receipt"),
 		{"the commit", func(m, receipt message) bool { return m.from == receipt.to && m.carriesChanges() }},
 		answering("the commit's receipt"),
+	}
+}
+
+func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
+	steps := slices.Concat([]step{
+		sending("the seal", wire.KindSeal),
+		seating("the target's seating"),
+	}, givingSteps(), []step{
 		sending("the announcement", wire.KindAnnounce),
 		sending("the push", wire.KindPush),
-	}
+	})
 	// Bucket 1 splits into bucket 3, which is in another group.
 	on := stage{settings: node.GridConfig{GroupSize: 2}, nodes: 8, buckets: 3}
 	dieAtEachStep(t, on, steps, 1, func(s *scene, _ place, struck chan []int) {

@@ -32,6 +32,7 @@ const (
 type stage struct {
 	settings       node.GridConfig
 	nodes, buckets int
+	each           node.Config
 }
 
 // oneGroup has four data and two parity buckets, on a node each, and two spares.
@@ -66,7 +67,7 @@ func play(t *testing.T, on stage, script func(s *scene)) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), sceneTime)
 		defer cancel()
-		s := &scene{simulatedGrid: startSimulated(t, *firstSeed, on.settings, on.nodes, node.Config{}), ctx: ctx, acknowledged: map[string]string{}}
+		s := &scene{simulatedGrid: startSimulated(t, *firstSeed, on.settings, on.nodes, on.each), ctx: ctx, acknowledged: map[string]string{}}
 		s.caller = s.addPupil()
 		s.growExactlyTo(on.buckets)
 		script(s)
