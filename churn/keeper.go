@@ -95,6 +95,14 @@ func (k *Keeper) RepairBytes() int64 { return k.repairBytes.Load() }
 // Filling reports whether any copy is being filled in the background.
 func (k *Keeper) Filling() bool { return k.filling.Load() > 0 }
 
+// Renewing reports whether a copy cannot go on, and the map does not say so yet.
+func (k *Keeper) Renewing() bool {
+	k.Refresh()
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return len(k.asked) > 0
+}
+
 // Refresh brings the copies in line with the current map.
 func (k *Keeper) Refresh() {
 	k.mu.Lock()

@@ -46,7 +46,7 @@ type Usage struct {
 	// bytes of the largest.
 	Buckets int
 	Largest int64
-	// Busy is set while a bucket has a split to ask for or records to clear away.
+	// Busy is set while a bucket has a split or an epoch to ask for, or records to clear away.
 	Busy bool
 	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
 	Filling, Leads bool

@@ -20,6 +20,7 @@ const reportTimeout = 3 * time.Second
 
 func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Value, error) {
 	u := p.server.Usage()
+	u.Busy = u.Busy || p.keeper.Renewing()
 	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
 	return &u, nil
 }
