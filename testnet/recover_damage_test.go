@@ -31,8 +31,10 @@ func (s *scene) mirror() (holder int, parity []int) {
 	return 0, parity
 }
 
+// flipMiddle spoils the record before the last mark of a sync in a log's first
+// half. The marks themselves hold nothing that could be lost.
 func flipMiddle(data []byte) []byte {
-	data[len(data)/2] ^= 1
+	data[bytes.LastIndex(data[:len(data)/2], []byte("\xff\xff\xff\xffsync"))-1] ^= 1
 	return data
 }
 
@@ -131,7 +133,7 @@ func TestCheckRepairsParityThatDoesNotMatch(t *testing.T) {
 		// The parity of one column is that column, and the disk's own checksums still hold.
 		b := s.backUp(parity[1])
 		for i, page := range b.pages {
-			b.pages[i].Value = bytes.Replace(page.Value, value, flipMiddle(bytes.Clone(value)), 1)
+			b.pages[i].Value = bytes.Replace(page.Value, value, append([]byte("x"), value[1:]...), 1)
 		}
 		s.restore(parity[1], b)
 		s.restart(all...)
