@@ -252,7 +252,7 @@ func (s *salvager) decode(r slot.Rank, row [][]byte, truth []byte) []byte {
 	if len(sources) < s.group.Columns {
 		return nil
 	}
-	key := fmt.Sprint(sources)
+	key := fmt.Sprintf("%d", sources)
 	if s.decoders[key] == nil {
 		s.decoders[key], _ = erasure.NewDecoder(s.m.Settings.GroupSize, sources) // they are distinct, and enough
 	}
