@@ -22,19 +22,23 @@ func (b *Bucket) commit(c *column, committed, stable slot.Stamp) error {
 		}
 	}
 	c.stable = max(c.stable, stable)
-	c.trim(b.pinnedBytes())
+	c.trim(!b.pinned.IsZero())
 	return nil
 }
 
 func (b *Bucket) applyBatch(c *column, batch *change.Batch) error {
-	return batch.Each(func(s slot.Stamp, ch *change.Change) error {
-		for i := range ch.Deltas {
-			if err := b.apply(c, s, &ch.Deltas[i]); err != nil {
+	r := &b.reading
+	for r.Start(batch); r.Next(); {
+		for i := range r.Deltas {
+			if err := b.apply(c, r.Stamp, &r.Deltas[i]); err != nil {
 				return err
 			}
 		}
-		return c.table.Note(ch)
-	})
+		if err := c.table.Note(&r.Change); err != nil {
+			return err
+		}
+	}
+	return r.Err()
 }
 
 // apply adds a delta to its cell, if that has the stamp that the delta replaces.
@@ -80,13 +84,6 @@ func (b *Bucket) found(r slot.Rank, cell []byte) {
 	}
 }
 
-func (b *Bucket) pinnedBytes() int {
-	if b.pinned.IsZero() {
-		return 0
-	}
-	return maxPinnedBytes
-}
-
 // upkeep logs what is applied where no later batch has, so that a restart finds the
 // copy as it was, and lets go of what was kept for readers who have not come back.
 func (b *Bucket) upkeep() {
@@ -104,7 +101,7 @@ func (b *Bucket) upkeep() {
 	b.pinned = time.Time{}
 	for i := range b.columns {
 		c := &b.columns[i]
-		c.trim(0)
+		c.trim(false)
 		if b.records == nil && c.index != nil {
 			c.index.release()
 			c.index = nil

@@ -41,7 +41,9 @@ type Bucket struct {
 	factors  []byte // by which the columns enter the slots
 	slab     *slab
 	pinned   time.Time // until when readers may want applied batches
-	records  *records  // on a data bucket
+	logging  logRecord // kept here, so that logging allocates nothing
+	reading  change.Reader
+	records  *records // on a data bucket
 }
 
 func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
@@ -51,7 +53,7 @@ func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
 	for id := range grid.Position(b.layout.GroupSize) {
 		b.factors = append(b.factors, erasure.Coefficient(seat.Position, id))
 		if seat.Position.Logs(id) {
-			b.columns = append(b.columns, column{id: id})
+			b.columns = append(b.columns, column{id: id, memory: &s.memory})
 		}
 	}
 	if !seat.Position.IsParity() {
@@ -123,7 +125,8 @@ func (b *Bucket) discard(why error) {
 	b.err = why
 	b.slab.release()
 	for i := range b.columns {
-		if c := &b.columns[i]; c.index != nil {
+		c := &b.columns[i]
+		if c.forget(len(c.tail)); c.index != nil {
 			c.index.release()
 			c.index = nil
 		}
@@ -236,7 +239,6 @@ func (b *Bucket) Open(e grid.Epoch) error {
 
 // Append logs the next batch of a column, after taking note of what is committed
 // and stable. A batch that is empty, or logged already, only proves the epoch.
-// The batch is kept, and must not be changed.
 func (b *Bucket) Append(e grid.Epoch, id grid.Position, committed, stable slot.Stamp, batch change.Batch) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -266,7 +268,10 @@ func (b *Bucket) push(c *column, batch change.Batch) error {
 
 func (b *Bucket) logBatch(c *column, batch change.Batch) LSN {
 	c.recorded = c.applied
-	return b.store.log.Append(&logRecord{kind: appended, serial: b.serial, column: c.id, committed: c.applied, stable: c.stable, batch: batch})
+	b.logging = logRecord{kind: appended, serial: b.serial, column: c.id, committed: c.applied, stable: c.stable, batch: batch}
+	lsn := b.store.log.Append(&b.logging)
+	b.logging.batch.Changes = nil
+	return lsn
 }
 
 // Durable returns the last change of a column that is on this node's disk.

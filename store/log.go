@@ -20,6 +20,8 @@ type LSN uint64
 const (
 	// syncInterval is the longest that a written record stays unsynced.
 	syncInterval = time.Second
+	// maxUnsynced bytes are synced sooner, since all witnesses keep them in RAM until then.
+	maxUnsynced = 2 << 20
 	// recordHeadSize is a record's length and checksum, four bytes each.
 	recordHeadSize = 8
 	// maxIdleBuffer is the largest buffer that a log keeps for its next write.
@@ -33,6 +35,7 @@ var errClosed = errors.New("the store is closed")
 // of segment files, each named after its first record.
 type Log struct {
 	segments *segments
+	failed   func(error)
 	crc      *crc32.Table
 	wake     task.Signal
 	done     chan struct{}
@@ -58,13 +61,15 @@ type LogConfig struct {
 	// Replay receives records in order, all of them on disk. It must copy what
 	// it keeps.
 	Replay func(LSN, []byte) error
+	// Failed, unless nil, is told when a write fails, which ends the log.
+	Failed func(error)
 	// Gap is told when records are missing before the next one, or the end.
 	Gap func(error) error
 }
 
 // OpenLog replays a log and makes it ready for appends.
 func OpenLog(cfg LogConfig) (*Log, error) {
-	l := &Log{crc: crc32.MakeTable(crc32.Castagnoli), wake: task.NewSignal(), done: make(chan struct{})}
+	l := &Log{failed: cfg.Failed, crc: crc32.MakeTable(crc32.Castagnoli), wake: task.NewSignal(), done: make(chan struct{})}
 	var err error
 	if l.segments, err = openSegments(cfg); err != nil {
 		return nil, err
@@ -189,7 +194,7 @@ func (l *Log) write(records []byte, next LSN, sync bool) error {
 	l.steps.Add(1)
 	defer l.steps.Add(1)
 	full, err := l.segments.write(records)
-	if err == nil && (full || sync) && !l.isSynced(next-1) {
+	if err == nil && (full || sync || l.segments.unsynced > maxUnsynced) && !l.isSynced(next-1) {
 		if err = l.segments.sync(); err == nil {
 			l.synced.Store(uint64(next))
 		}
@@ -205,6 +210,9 @@ func (l *Log) write(records []byte, next LSN, sync bool) error {
 
 // fail ends the log: after a failed write or sync, nothing on disk is certain.
 func (l *Log) fail(err error, waiters []func(error)) {
+	if l.failed != nil && !errors.Is(err, errClosed) {
+		l.failed(err)
+	}
 	l.mu.Lock()
 	l.err, waiters, l.waiters = err, append(waiters, l.waiters...), nil
 	l.mu.Unlock()

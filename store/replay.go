@@ -91,7 +91,7 @@ func (s *Store) recover() error {
 	}
 	log, err := OpenLog(LogConfig{
 		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,
-		From: cp.from, Replay: r.replay, Gap: r.gap,
+		From: cp.from, Replay: r.replay, Gap: r.gap, Failed: s.cfg.Failed,
 	})
 	s.log, s.remembered = log, s.cfg.View.Map()
 	return err
@@ -119,7 +119,7 @@ func (r *replayer) gap(cause error) error {
 
 func (r *replayer) replay(lsn LSN, data []byte) error {
 	var rec logRecord
-	if err := codec.Decode(slices.Clone(data), &rec); err != nil {
+	if err := codec.Decode(data, &rec); err != nil {
 		return fmt.Errorf("log record %d: %w", lsn, err)
 	}
 	s := r.store

@@ -21,9 +21,9 @@ type segments struct {
 	prefix string
 	limit  int
 
-	file  platform.File
-	first LSN
-	size  int
+	file           platform.File
+	first          LSN
+	size, unsynced int
 	// marked is set when the last segment has no sync since its last mark.
 	marked bool
 
@@ -82,12 +82,12 @@ func (s *segments) write(records []byte) (full bool, err error) {
 		copy(records, mark(s.first, s.size))
 	}
 	_, err = s.file.Write(records)
-	s.size, s.marked = s.size+len(records), true
+	s.size, s.unsynced, s.marked = s.size+len(records), s.unsynced+len(records), true
 	return s.size >= s.limit, err
 }
 
 func (s *segments) sync() error {
-	s.marked = false
+	s.marked, s.unsynced = false, 0
 	return s.file.Sync()
 }
 

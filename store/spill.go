@@ -2,6 +2,7 @@ package store
 
 import (
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
@@ -23,7 +24,10 @@ const (
 type memory struct {
 	limit               int64
 	pages, dirty, index atomic.Int64
-	pressure            task.Signal
+	// tails counts the logs' tails, which have a bound of their own.
+	tails    atomic.Int64
+	chunks   sync.Pool // of *chunk
+	pressure task.Signal
 }
 
 func (m *memory) excess() int64 { return m.pages.Load() - max(m.limit-m.index.Load(), m.limit/4) }

@@ -160,19 +160,13 @@ func (s *Store) Damaged() <-chan struct{} { return s.damage }
 // it calls late, which is what slows writers down. done must not block.
 func (s *Store) WhenLogged(sync bool, done func(error)) {
 	sync = sync || !s.settings.SyncInterval
-	logged := func(err error) {
-		if err != nil && !errors.Is(err, errClosed) {
-			s.cfg.Failed(err)
-		}
-		done(err)
-	}
 	if !s.memory.swamped() {
-		s.log.notify(sync, logged)
+		s.log.notify(sync, done)
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.held = append(s.held, func() { s.log.notify(sync, logged) })
+	s.held = append(s.held, func() { s.log.notify(sync, done) })
 	s.wake.Raise()
 }
 

@@ -85,6 +85,7 @@ func (in invocation) runNode(invite string) error {
 		return err
 	}
 	cfg.Invite, cfg.Logger = invite, slog.New(slog.NewTextHandler(in.stderr, nil))
+	shareCores()
 	housekeeping := task.NewGroup()
 	defer housekeeping.Stop()
 	housekeeping.Go(keepHeapSmall)

@@ -106,15 +106,37 @@ func (b *Batch) Add(s slot.Stamp, ch *Change) {
 
 // Each visits the changes in order. The Change is valid during the visit only.
 func (b *Batch) Each(visit func(slot.Stamp, *Change) error) error {
-	var ch Change
-	r := codec.Reader(b.Changes)
-	for s := b.First; len(r.Buffer()) > 0; s++ {
-		if ch.Code(&r); r.Failed() || s > b.Last {
-			return codec.ErrMalformed
-		}
-		if err := visit(s, &ch); err != nil {
+	var r Reader
+	for r.Start(b); r.Next(); {
+		if err := visit(r.Stamp, &r.Change); err != nil {
 			return err
 		}
 	}
-	return nil
+	return r.Err()
 }
+
+// Reader goes through the changes of one batch after another, in the same memory.
+type Reader struct {
+	Change
+	Stamp slot.Stamp
+	last  slot.Stamp
+	in    codec.Coder
+}
+
+// Start turns to a batch.
+func (r *Reader) Start(b *Batch) { r.in, r.Stamp, r.last = codec.Reader(b.Changes), b.First-1, b.Last }
+
+// Next reads the next change, and reports false at the end or on an error.
+func (r *Reader) Next() bool {
+	if len(r.in.Buffer()) == 0 {
+		clear(r.Deltas)
+		return false
+	}
+	r.Stamp++
+	r.Change.Code(&r.in)
+	r.in.Require(r.Stamp <= r.last)
+	return !r.in.Failed()
+}
+
+// Err tells, after the last Next, whether the batch was well formed.
+func (r *Reader) Err() error { return r.in.Finish() }

@@ -63,7 +63,11 @@ func (b *batch) start(r *wire.Request, key string, invalid error) *call {
 		return k
 	}
 	k.request.ID = change.RequestID{Node: b.net.Self(), Incarnation: b.incarnation, Number: number, Floor: floor}
-	k.send()
+	if k.held = r.IsWrite() || r.Sure; k.held {
+		b.waves.join(k)
+	} else {
+		k.send()
+	}
 	return k
 }
 
@@ -93,7 +97,7 @@ func (b *batch) giveUp(cause error) {
 func (b *batch) release() {
 	for _, k := range b.calls[:b.started] {
 		k.mu.Lock()
-		spent := !k.flying && !k.retried
+		spent := !k.held && !k.flying && !k.retried
 		if spent {
 			k.request.Value, k.reply = nil, wire.Reply{}
 		}

@@ -39,6 +39,8 @@ type call struct {
 
 type progress struct {
 	over      bool
+	held      bool // for the next wave
+	wave      wave // that the first try went with, until it has landed
 	flying    bool // a try is unanswered
 	uncertain bool // some try of a write may take effect
 	retried   bool
@@ -59,8 +61,16 @@ type progress struct {
 // end is called with the lock held.
 func (k *call) end(err error) {
 	k.over, k.err = true, err
+	k.land()
 	k.window.leave(k.request.IsWrite(), len(k.request.Value), k.request.ID.Number)
 	k.countDown()
+}
+
+func (k *call) land() {
+	if k.wave != 0 {
+		k.waves.landed(k.wave)
+		k.wave = 0
+	}
 }
 
 func (k *call) giveUp(cause error) {
@@ -76,10 +86,13 @@ func (k *call) giveUp(cause error) {
 }
 
 // send makes one try.
-func (k *call) send() {
+func (k *call) send() { k.sendWith(0) }
+
+func (k *call) sendWith(w wave) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.over {
+	if k.held, k.wave = false, w; k.over {
+		k.land()
 		return
 	}
 	k.image = k.net.Map()
@@ -151,6 +164,7 @@ func (k *call) errFull() error {
 // retryLater is called with the lock held.
 func (k *call) retryLater(cause error) {
 	k.retried = true
+	k.land()
 	if !k.tasks.Go(func(ctx context.Context) { k.retry(ctx, cause) }) {
 		go k.giveUp(errClosed)
 	}

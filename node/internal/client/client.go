@@ -27,12 +27,16 @@ type Client struct {
 	counters    *counters.Counters
 	tasks       *task.Group
 	window      window
+	waves       waves
 	spare       sync.Pool // of *batch
 }
 
 // New returns a client.
 func New(net *p2pnet.Net, incarnation grid.Incarnation, c *counters.Counters) *Client {
-	return &Client{net: net, incarnation: incarnation, counters: c, tasks: task.NewGroup()}
+	client := &Client{net: net, incarnation: incarnation, counters: c, tasks: task.NewGroup()}
+	client.waves.changed = task.NewSignal()
+	client.tasks.Go(client.waves.run)
+	return client
 }
 
 // Drain refuses further requests, and waits for those under way.
@@ -42,6 +46,7 @@ func (c *Client) Drain(ctx context.Context) error { return c.window.drain(ctx) }
 func (c *Client) Close() {
 	c.window.close()
 	c.tasks.Stop()
+	c.waves.close()
 }
 
 // Get implements api.Backend.

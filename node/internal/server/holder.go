@@ -62,7 +62,8 @@ type holder struct {
 	committed, stable  slot.Stamp
 	told               [2]slot.Stamp // the last of those two that was sent
 	staged, flying     *round
-	spare              round // the last one's slices
+	spare              *round // the last one, for its memory
+	rounds             uint64 // started
 	scheduled, telling bool
 	crowded            bool // a write waits for room
 	timer              *time.Timer

@@ -31,7 +31,6 @@ var errRetired = wire.Errorf(wire.Outdated, "the bucket takes no writes in this 
 // round is one batch on its way to all witnesses, and whoever waits for it.
 type round struct {
 	batch change.Batch
-	room  int // for the batch's changes, once there is one
 	sync  bool
 	ops   []*op
 	keys  []string      // that it makes pending
@@ -95,11 +94,10 @@ func (h *holder) startRound() {
 		return
 	}
 	r, column := h.staged, h.address.Seat.Position
-	h.flying, h.staged = r, &round{ops: h.spare.ops, keys: h.spare.keys}
-	h.spare = round{}
-	if size := len(r.batch.Changes); size > 0 {
-		h.staged.room = min(size+size/2, maxScratch)
+	if h.flying, h.staged, h.spare = r, h.spare, nil; h.staged == nil {
+		h.staged = &round{}
 	}
+	h.rounds++
 	if h.crowded {
 		h.crowded = false
 		h.waiting.wake()
@@ -221,7 +219,12 @@ func (h *holder) commit(r *round) {
 	}
 	h.followUp(r)
 	clear(r.keys)
-	h.spare.ops, h.spare.keys, r.ops = r.ops[:0], r.keys[:0], nil
+	changes := r.batch.Changes[:0]
+	if cap(changes) > maxScratch {
+		changes = nil
+	}
+	*r = round{batch: change.Batch{Changes: changes}, ops: r.ops[:0], keys: r.keys[:0]}
+	h.spare = r
 }
 
 func (h *holder) answerAll(ops []*op) {
@@ -269,9 +272,9 @@ func (h *holder) tellLater(d time.Duration) {
 		return
 	}
 	h.telling = true
-	staged := h.staged
+	rounds := h.rounds
 	h.after(d, func() {
-		if h.telling = false; h.staged == staged {
+		if h.telling = false; h.rounds == rounds {
 			h.wantRound()
 		} else if h.flying == nil && !h.staged.wanted {
 			h.tellLater(d)

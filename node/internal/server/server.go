@@ -38,7 +38,8 @@ type Server struct {
 	// holders is replaced, never changed, and only under the keeper's lock.
 	holders  atomic.Pointer[map[lh.BucketID]*holder]
 	overflow task.Signal
-	spareOps sync.Pool
+
+	spareOps, spareWitnessings sync.Pool
 
 	mu    sync.Mutex
 	due   []*holder // that have a round to start

@@ -3,50 +3,67 @@ package server
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/p2pnet"
+	"github.com/lhgrid/lhgrid/store"
 )
 
-// serveAppend is a witness's side of a round.
+// witnessing is a witness's side of one round.
+type witnessing struct {
+	*Server
+	in       p2pnet.Incoming
+	message  wire.Append
+	bucket   *store.Bucket
+	reply    wire.Appended
+	onLogged func(error)
+}
+
 func (s *Server) serveAppend(in p2pnet.Incoming) {
-	var m wire.Append
-	in.Body = p2pnet.Keep(in.Body)
-	if !in.Decode(&m) || s.witness(in, &m) == nil {
+	w, _ := s.spareWitnessings.Get().(*witnessing)
+	if w == nil {
+		w = &witnessing{Server: s}
+		w.onLogged = w.answer
+	}
+	if w.in = in; !in.Decode(&w.message) || w.log() == nil {
 		return
 	}
 	// The holder may have heard of the epoch before this node has.
+	w.message.Batch.Changes = slices.Clone(w.message.Batch.Changes)
 	s.Net.Defer(in, func(context.Context) (codec.Value, error) {
 		s.Keeper.Refresh()
-		if err := s.witness(in, &m); err != nil {
-			return nil, wire.Errorf(wire.Outdated, "%s: %v", m.Seat, err)
+		if err := w.log(); err != nil {
+			return nil, wire.Errorf(wire.Outdated, "%s: %v", w.message.Seat, err)
 		}
 		return nil, p2pnet.ErrAnswered
 	})
 }
 
-// witness logs a round, and unless it fails, answers once that is done.
-func (s *Server) witness(in p2pnet.Incoming, m *wire.Append) error {
-	b := s.Store.Bucket(m.Seat)
-	if b == nil {
+// log takes the round's batch and, unless that fails, answers once it is logged.
+func (w *witnessing) log() error {
+	m := &w.message
+	if w.bucket = w.Store.Bucket(m.Seat); w.bucket == nil {
 		return errors.New("there is no such copy here")
 	}
-	if err := b.Append(m.Epoch, m.Column, m.Committed, m.Stable, m.Batch); err != nil {
+	if err := w.bucket.Append(m.Epoch, m.Column, m.Committed, m.Stable, m.Batch); err != nil {
 		return err
 	}
-	column := m.Column
-	answer := func(err error) {
-		if err != nil {
-			in.Fail(err)
-			return
-		}
-		in.Reply(&wire.Appended{Durable: b.Durable(column)})
-	}
 	if m.Batch.Empty() && !m.Sync {
-		answer(nil)
+		w.answer(nil)
 	} else {
-		s.Store.WhenLogged(m.Sync, answer)
+		w.Store.WhenLogged(m.Sync, w.onLogged)
 	}
 	return nil
+}
+
+func (w *witnessing) answer(err error) {
+	if w.reply.Durable = w.bucket.Durable(w.message.Column); err == nil {
+		w.in.Reply(&w.reply)
+	} else {
+		w.in.Fail(err)
+	}
+	*w = witnessing{Server: w.Server, onLogged: w.onLogged}
+	w.spareWitnessings.Put(w)
 }

@@ -138,9 +138,6 @@ func (h *holder) delta(r slot.Rank, old, now store.Entry) change.Delta {
 
 // stage stamps a change and adds it to the next round.
 func (h *holder) stage(ch *change.Change) {
-	if r := h.staged; r.batch.Changes == nil {
-		r.batch.Changes = make([]byte, 0, r.room)
-	}
 	h.staged.batch.Add(h.next, ch)
 	_ = h.table.Note(ch) // only an inherited table can be malformed, and adopt checks that
 	h.next++

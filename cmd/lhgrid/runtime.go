@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
@@ -20,9 +21,21 @@ const (
 	maxGCPercent = 400
 )
 
+// This file fits Go's runtime to a machine at which someone is working. It is here
+// because it concerns the whole process, which package node does not own. The
+// usual environment variables override it.
+
+// shareCores leaves half of the cores to others. A node mostly passes messages
+// from goroutine to goroutine, and waking another thread for each costs more than
+// it gains.
+func shareCores() {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(max(1, runtime.NumCPU()/2))
+	}
+}
+
 // keepHeapSmall replaces Go's rule that the heap may double, which would double
-// the buckets' memory, and gives free memory back when the node comes to rest. It
-// is here because it concerns the whole process, which package node does not own.
+// the buckets' memory, and gives free memory back when the node comes to rest.
 func keepHeapSmall(ctx context.Context) {
 	if os.Getenv("GOGC") != "" {
 		return
