@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/plan"
@@ -19,6 +21,9 @@ import (
 
 // shortPause passes before copies that fell short are read again under the same map.
 const shortPause = time.Minute
+
+// slicesAtOnce keeps the sources, the network and the decoding busy at the same time.
+const slicesAtOnce = 3
 
 // Filler makes a member's copy full. It goes through the ranks in slices, keeps
 // what already has the group's stamps, and copies, decodes or encodes the rest.
@@ -137,11 +142,19 @@ func (f *Filler) step(ctx context.Context, cursor slot.Rank) (slot.Rank, error) 
 		markDifferences(wrong, ours, theirs.Ranks)
 	}
 	maps.DeleteFunc(wrong, func(r slot.Rank, _ bool) bool { return r >= end })
+	fetches, failed := errgroup.WithContext(ctx)
+	fetches.SetLimit(slicesAtOnce)
 	for ranks := range g.slices(slices.Sorted(maps.Keys(wrong))) {
-		if err := f.fetch(ctx, g, ranks); err != nil {
-			return ranks[0], err
-		}
-		f.keeper.rebuild.pay(ctx, g)
+		fetches.Go(func() error {
+			defer f.keeper.rebuild.pay(failed, g)
+			if failed.Err() != nil {
+				return failed.Err()
+			}
+			return f.fetch(failed, g, ranks)
+		})
+	}
+	if err := fetches.Wait(); err != nil {
+		return cursor, err
 	}
 	return end, nil
 }

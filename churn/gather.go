@@ -19,7 +19,7 @@ import (
 )
 
 // sliceBytes is about how much is read from one member at a time.
-const sliceBytes = 512 << 10
+const sliceBytes = 192 << 10
 
 // gatherer reads from the full members of one epoch of a group.
 type gatherer struct {

@@ -17,8 +17,10 @@ const (
 	// maxQueuedBytes bounds what waits for a link's next write. Beyond it, calls
 	// fail and replies shrink to failures; at twice as much the link is closed.
 	maxQueuedBytes = 32 << 20
-	// maxIdleBuffer is the largest buffer that a link keeps for its next write.
-	maxIdleBuffer = 256 << 10
+	// maxIdleBuffer is the largest buffer that a link keeps through a quiet tick, and
+	// maxBusyBuffer through any.
+	maxIdleBuffer = 4 << 10
+	maxBusyBuffer = 2 << 20
 )
 
 // link is one stream to a peer, and the calls that await an answer on it.
@@ -36,6 +38,8 @@ type link struct {
 
 	mu     sync.Mutex
 	out    codec.Coder
+	spare  []byte // the last write's buffer
+	wrote  bool   // since the last tick
 	calls  map[wire.CallID]pending
 	lastID wire.CallID
 	stream platform.Stream
@@ -195,7 +199,6 @@ func (l *link) receive(f wire.Frame) error {
 }
 
 func (l *link) write(ctx context.Context, stream platform.Stream) {
-	var spare []byte
 	for {
 		select {
 		case <-l.wake:
@@ -205,7 +208,7 @@ func (l *link) write(ctx context.Context, stream platform.Stream) {
 		runtime.Gosched() // whoever is ready to run may add to this write
 		l.mu.Lock()
 		frames := l.out.Buffer()
-		l.out = codec.Writer(spare)
+		l.out, l.spare, l.wrote = codec.Writer(l.spare), nil, true
 		l.mu.Unlock()
 		if len(frames) > 0 {
 			if _, err := stream.Write(frames); err != nil {
@@ -213,9 +216,25 @@ func (l *link) write(ctx context.Context, stream platform.Stream) {
 				return
 			}
 		}
-		if spare = frames[:0]; cap(spare) > maxIdleBuffer {
-			spare = nil
-		}
+		l.mu.Lock()
+		l.spare = frames[:0]
+		l.mu.Unlock()
+	}
+}
+
+// shrink lets go of buffers that a burst has left behind.
+func (l *link) shrink() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	limit := maxIdleBuffer
+	if l.wrote {
+		limit = maxBusyBuffer
+	}
+	if l.wrote = false; cap(l.spare) > limit {
+		l.spare = nil
+	}
+	if out := l.out.Buffer(); len(out) == 0 && cap(out) > limit {
+		l.out = codec.Coder{}
 	}
 }
 

@@ -79,6 +79,7 @@ func (n *Net) ping(p *peer) { n.Go(p.id, &wire.Ping{}, CallTimeout, ignore) }
 func ignore([]byte, error) {}
 
 func (l *link) tick(now int64) {
+	l.shrink()
 	expired, waiting := l.expire(now)
 	for _, done := range expired {
 		done(nil, wire.Errorf(wire.Interrupted, "%s did not answer in time", l.name()))

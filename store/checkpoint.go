@@ -21,9 +21,11 @@ const (
 	markerKey    = "checkpoint"
 	logPrefix    = "log-"
 	segmentBytes = 8 << 20
-	// minCheckpointLog is the least growth of the log that starts a checkpoint.
-	// It must also exceed the dirty pages, so pages cost no more writing than the log.
+	// A checkpoint starts when the log has grown to logPerDirty times the dirty
+	// pages, within these bounds: a byte costs Badger several times what it costs the log.
+	logPerDirty      = 4
 	minCheckpointLog = 32 << 20
+	maxCheckpointLog = 1 << 30
 	// upkeepInterval is how often the flusher looks for work by itself.
 	upkeepInterval = 2 * time.Second
 )
@@ -82,7 +84,7 @@ func (s *Store) runFlusher() {
 
 		err := s.deleteDropped()
 		now := s.log.appended.Load()
-		if err == nil && (len(waiting) > 0 || now-logged > max(minCheckpointLog, s.memory.dirty.Load())) {
+		if err == nil && (len(waiting) > 0 || now-logged > min(max(minCheckpointLog, logPerDirty*s.memory.dirty.Load()), maxCheckpointLog)) {
 			logged, err = now, s.checkpoint()
 		}
 		if err == nil && s.memory.over() {

@@ -25,7 +25,7 @@ const (
 	// recordHeadSize is a record's length and checksum, four bytes each.
 	recordHeadSize = 8
 	// maxIdleBuffer is the largest buffer that a log keeps for its next write.
-	maxIdleBuffer = 1 << 20
+	maxIdleBuffer = 768 << 10
 )
 
 var errClosed = errors.New("the store is closed")
@@ -156,7 +156,7 @@ func (l *Log) run() {
 		select {
 		case <-l.wake:
 		case <-overdue:
-			sync = true
+			sync, spare = true, nil
 		}
 		l.mu.Lock()
 		records, next, err := l.pending.Buffer(), l.next, l.err

@@ -71,6 +71,10 @@ func (b *Bucket) entry(r slot.Rank) (Entry, error) {
 	if cell == nil || b.layout.Empty(cell) {
 		return Entry{}, nil
 	}
+	return b.entryIn(r, cell)
+}
+
+func (b *Bucket) entryIn(r slot.Rank, cell []byte) (Entry, error) {
 	record, err := slot.ParseRecord(b.layout.Slot(cell))
 	if err != nil {
 		return Entry{}, b.fail(fmt.Errorf("rank %s: %w", r, err))
@@ -131,6 +135,35 @@ func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, err
 		}
 	}
 	return r.Last, nil
+}
+
+// Sweep visits the records of a range in order of rank, from a rank on, until it
+// has read about limit bytes, and returns the rank to go on from. Unlike Walk, it
+// reads each page once, and so suits bulk work on a bucket that has spilled.
+func (b *Bucket) Sweep(r lh.Range, from slot.Rank, limit int, visit func(Entry)) (next slot.Rank, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.err != nil {
+		return 0, b.err
+	}
+	next, failure := b.slab.each(max(from, slot.HeaderRank+1), func(rank slot.Rank, cell []byte) bool {
+		if limit <= 0 {
+			return false
+		}
+		limit -= len(cell)
+		if r.Contains(b.layout.Mark(cell, b.seat.Position).Hash) {
+			var e Entry
+			if e, err = b.entryIn(rank, cell); err != nil {
+				return false
+			}
+			visit(e)
+		}
+		return true
+	})
+	if failure != nil {
+		return 0, b.fail(failure)
+	}
+	return next, err
 }
 
 // Count returns the number of records in a range.

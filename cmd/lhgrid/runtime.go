@@ -14,7 +14,7 @@ import (
 const (
 	// garbageBytes is how much garbage may gather between two collections. The
 	// buckets are pointer-free, so a collection is cheap however large they are.
-	garbageBytes = 24 << 20
+	garbageBytes = 16 << 20
 	// A node that allocates less than restingBytes in a heapInterval is at rest.
 	restingBytes = 1 << 20
 	heapInterval = time.Second

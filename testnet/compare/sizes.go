@@ -20,7 +20,7 @@ const (
 	// Log-normal values: nine in ten have from 55 to 2,900 bytes.
 	parityRecords, medianValue, valueSigma = 100_000, 400, 1.2
 	// spillMemory is small to save time, but ten times it is above what is allowed.
-	spillMemory = 16 * mib
+	spillMemory = 4 * mib
 	peakPoll    = 20 * time.Millisecond
 	idleRecords = 10_000
 )
@@ -45,7 +45,7 @@ func (s *session) growth(ctx context.Context, pids []int, records *load.Records,
 
 func (s *session) gridMemory(ctx context.Context, m metric, valueBytes int) (err error) {
 	records := s.records(memoryRecords, load.Fixed(valueBytes))
-	g, err := s.startGrid(ctx, setup{sync: node.SyncInterval, memory: max(defaultMemory, records.Bytes()/2)}, records)
+	g, err := s.startGrid(ctx, setup{sync: node.SyncInterval, memory: max(defaultMemory, 2*records.Bytes())}, records)
 	if err != nil {
 		return err
 	}

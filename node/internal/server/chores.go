@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
@@ -15,7 +17,7 @@ import (
 const (
 	// choreBytes and choreRecords bound one round of upkeep, so that requests
 	// that share it are not held up for long.
-	choreBytes   = 256 << 10
+	choreBytes   = 512 << 10
 	choreRecords = 1024
 	// fewStragglers are always about in a bucket that is in use, and are no work to wait for.
 	fewStragglers = 64
@@ -62,7 +64,8 @@ func (h *holder) tidy() error {
 		}
 	}
 	h.overflow.Raise()
-	for len(h.bucket.Stragglers(1)) > 0 {
+	// While the file is changing, a further split may well take half of them anyway.
+	for len(h.bucket.Stragglers(1)) > 0 && h.Net.Map().Phase == grid.Steady {
 		moved := 0
 		err := h.do(h.ctx, false, func() (err error) {
 			if err = mayWrite(); err == nil {
@@ -83,21 +86,18 @@ func (h *holder) tidy() error {
 
 // purge deletes every record in a range, for as long as allowed says so.
 func (h *holder) purge(ctx context.Context, r lh.Range, allowed func() error) error {
-	for {
+	for from := slot.Rank(0); ; from %= slot.EndRank {
 		if left, err := h.bucket.Count(r); left == 0 {
 			return err
 		}
-		err := h.do(ctx, false, func() error {
+		err := h.do(ctx, false, func() (err error) {
 			if err := allowed(); err != nil {
 				return err
 			}
-			size, count := 0, 0
-			_, err := h.bucket.Walk(r, func(e store.Entry) bool {
+			from, err = h.bucket.Sweep(r, from, choreBytes, func(e store.Entry) {
 				if _, busy := h.pending[string(e.Record.Key())]; !busy {
 					h.replace(&change.Change{}, e, store.Entry{})
 				}
-				size, count = size+len(e.Record), count+1
-				return size >= choreBytes || count >= choreRecords
 			})
 			return err
 		})

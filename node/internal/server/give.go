@@ -159,22 +159,20 @@ func (h *holder) give(g *giving) error {
 	})
 }
 
-// copyMoving sends every committed record in the moving range.
-func (h *holder) copyMoving(g *giving) error {
-	for rest, first := g.moving, true; ; first = false {
-		m, size := &wire.Adopt{First: first}, 0
-		last, err := h.bucket.Walk(rest, func(e store.Entry) bool {
-			m.Records, size = append(m.Records, append([]byte(nil), e.Record...)), size+len(e.Record)
-			return size >= adoptBytes
+// copyMoving sends the committed records in the moving range. One that changes its
+// rank meanwhile may be missed, but is then among the written.
+func (h *holder) copyMoving(g *giving) (err error) {
+	for from := slot.Rank(0); from < slot.EndRank && err == nil; {
+		m, all := &wire.Adopt{First: from == 0}, make([]byte, 0, adoptBytes)
+		from, err = h.bucket.Sweep(g.moving, from, adoptBytes, func(e store.Entry) {
+			all = append(all, e.Record...)
+			m.Records = append(m.Records, all[len(all)-len(e.Record):])
 		})
-		if err == nil {
+		if err == nil && (m.First || len(m.Records) > 0) {
 			err = h.sendAdopt(g, m)
 		}
-		if err != nil || last == rest.Last {
-			return err
-		}
-		rest.First = last + 1
 	}
+	return err
 }
 
 func (h *holder) countWritten(g *giving) int {
