@@ -20,7 +20,7 @@ const (
 	// Log-normal values: nine in ten have from 55 to 2,900 bytes.
 	parityRecords, medianValue, valueSigma = 100_000, 400, 1.2
 	// spillMemory is small to save time, but ten times it is above what is allowed.
-	spillMemory = 4 * mib
+	spillMemory = 16 * mib
 	peakPoll    = 20 * time.Millisecond
 	idleRecords = 10_000
 )
