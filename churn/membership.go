@@ -109,7 +109,9 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 		case m.Incarnation != n.Incarnation && m.Incarnation.Starts() <= n.Incarnation.Starts():
 			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
 		default:
-			if n.Presence != grid.Up {
+			if n.Incarnation == 0 {
+				r.log.Info("a node has joined", "node", n.Name)
+			} else if n.Presence != grid.Up {
 				r.log.Info("a node is back", "node", n.Name)
 			}
 			describe(d, d.EditNode(from), m)
