@@ -177,9 +177,9 @@ func (k *Keeper) dump(_ context.Context, _ grid.NodeID, m *wire.Dump) (codec.Val
 	d := &wire.Dumped{Next: slot.EndRank}
 	if b, err := k.Bucket(m.Seat); err == nil {
 		b.Advance(m.Committed)
+		d.Ranks, d.Bytes, d.Next = b.Dump(m.From, sliceBytes)
 		standing := b.Standing()
 		d.Applied, d.Full = standing.Applied, standing.Full && !standing.Damaged
-		d.Ranks, d.Bytes, d.Next = b.Dump(m.From, sliceBytes)
 	}
 	return d, nil
 }

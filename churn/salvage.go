@@ -2,7 +2,6 @@ package churn
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -213,7 +212,9 @@ func (s *salvager) guess(r slot.Rank, row [][]byte) []byte {
 			cell = newer
 		}
 	}
-	if t := wire.TransferOf(s.m); cell == nil || s.m.Phase != grid.Steady && (s.Bucket == t.From || s.Bucket == t.To) {
+	// Before the map has recorded a commit point, only the headers can tell of it.
+	t, undecided := wire.TransferOf(s.m), s.m.Phase == grid.Splitting || s.m.Phase == grid.Merging
+	if cell == nil || (s.Bucket == t.From || s.Bucket == t.To) && (undecided || s.m.Phase != grid.Steady && r != slot.HeaderRank) {
 		return cell
 	}
 	if r == slot.HeaderRank || s.m.File.Address(l.Mark(cell, s.column).Hash) != s.Bucket {
@@ -295,35 +296,4 @@ func (s *salvager) header() []byte {
 	l.SetMark(cell, s.column, slot.Mark{Stamp: slot.FirstStamp(s.group.Epoch) - 1})
 	copy(l.Slot(cell), slot.NewRecord(nil, codec.Append(nil, &h), slot.Version{}))
 	return cell
-}
-
-// errShort reports that the copies which are up do not add up to a column.
-var errShort = errors.New("the copies that are up do not have every record")
-
-// salvage fills a data bucket of an unavailable group, in which nothing is written.
-// Unless an operator has given the group up, it settles for nothing less than all.
-func (f *Filler) salvage(ctx context.Context, m *grid.Map, g *grid.Group) error {
-	k, position := f.keeper, f.bucket.Seat().Position
-	s := newSalvager(k.net, m, g, position)
-	if position.IsParity() || s.Uncounted && !g.Salvaging || g.GivenUp && !g.Salvaging {
-		return errShort
-	}
-	if err := s.align(ctx); err != nil {
-		return err
-	}
-	f.bucket.Advance(s.committed)
-	standing := f.bucket.Standing()
-	err := s.run(ctx, func(r slot.Rank, cell []byte) error {
-		if !g.Salvaging && (s.Lost > 0 || s.headerLost || s.doubtful || standing.Applied[position] != s.committed[position]) {
-			return errShort
-		}
-		if err := k.store.AwaitRoom(ctx); err != nil {
-			return err
-		}
-		return f.bucket.Restore(standing, r, cell)
-	})
-	if err == nil && g.Salvaging {
-		k.log.Warn("salvaged a bucket", "bucket", s.Bucket, "records", s.Salvaged, "lost", s.Lost, "uncounted", s.Uncounted)
-	}
-	return err
 }

@@ -60,7 +60,7 @@ func (b *Bucket) scrubPage(from slot.Rank) (next slot.Rank, read int, err error)
 }
 
 // Dump returns about limit bytes of the cells from a rank on, end to end, whatever
-// the copy's state. It passes over pages that cannot be read.
+// the copy's state. It passes over pages that cannot be read, which damage the copy.
 func (b *Bucket) Dump(from slot.Rank, limit int) (ranks []slot.Rank, cells []byte, next slot.Rank) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -76,6 +76,7 @@ func (b *Bucket) Dump(from slot.Rank, limit int) (ranks []slot.Rank, cells []byt
 		if err == nil {
 			break
 		}
+		_ = b.fail(err)
 	}
 	return ranks, cells, next
 }

@@ -151,10 +151,12 @@ func (p *planner) plan() bool {
 // salvage gives each lost column a copy to fill. When all are full, the old
 // parity no longer matches them, and is made anew.
 func (p *planner) salvage() bool {
-	if slices.ContainsFunc(p.g.Members, func(member grid.Member) bool { return !p.m.IsUp(member.Node) && !p.m.Node(member.Node).Gone() }) {
-		return false // nobody has given that one up
+	if Awaits(p.m, p.g) {
+		return false
 	}
-	p.Columns = p.g.Columns
+	// A column that a merge has left goes only when the group is whole again.
+	p.Columns, p.Keep = p.g.Columns, p.m.Present(p.g)
+	p.endHandOvers(false)
 	data := slices.DeleteFunc(slices.Clone(p.Keep), func(member grid.Member) bool { return member.Position.IsParity() })
 	if grid.Spare(data, p.Columns) >= 0 {
 		p.Keep = data

@@ -15,7 +15,7 @@ const maxSteps = 16
 func Open(d *grid.Draft, l Lineup, epoch grid.Epoch, members []grid.Member) {
 	g := d.EditGroup(l.Group)
 	for _, old := range g.Members {
-		if !old.Lost && !slices.Contains(g.Former, old.Copy) {
+		if (!old.Lost || l.Salvages) && !slices.Contains(g.Former, old.Copy) {
 			g.Former = append(g.Former, old.Copy)
 		}
 	}
@@ -100,4 +100,9 @@ func affordsWait(m *grid.Map, g *grid.Group) bool {
 	absent := func(n *grid.Node) bool { return n.Stores() && n.Presence != grid.Up && !n.Unsteady }
 	tolerance := grid.Tolerance(m.Present(g), g.Columns)
 	return tolerance > 0 && (tolerance >= g.Parity-1 || len(m.Select(absent)) <= g.Parity)
+}
+
+// Awaits reports whether a group has an absent member that nobody has given up.
+func Awaits(m *grid.Map, g *grid.Group) bool {
+	return slices.ContainsFunc(g.Members, func(member grid.Member) bool { return !m.IsUp(member.Node) && !m.Node(member.Node).Gone() })
 }
