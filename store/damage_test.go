@@ -11,6 +11,7 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
 )
@@ -66,6 +67,25 @@ func TestABadPageDamagesTheCopy(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestADumpPassesOverABadPageAndDamagesTheCopy(t *testing.T) {
+	withGroup(t, 0, 0, func(t *testing.T, g *group) {
+		spoilt, sound := []byte("the value"), bytes.Repeat([]byte("of a later class"), 20)
+		g.write(0, edit{"1", spoilt}, edit{"2", sound})
+		g.checkpoint()
+		synctest.Wait()
+		for key, page := range g.disk.pages {
+			if bytes.Contains(page, spoilt) {
+				g.disk.pages[key] = page[1:]
+			}
+		}
+		ranks, cells, next := g.at(0).Dump(0, 1<<20)
+		if len(ranks) != 1 || !bytes.Contains(cells, sound) || next != slot.EndRank {
+			t.Errorf("the dump has the ranks %v, and ends at %v", ranks, next)
+		}
+		g.wantNothingServed()
+	})
 }
 
 func TestAGapInTheLogDamagesEveryCopy(t *testing.T) {

@@ -97,7 +97,7 @@ func (w *world) step() bool {
 	}
 	for _, g := range w.Groups {
 		for i, member := range g.Members {
-			if !member.Full && w.IsUp(member.Node) && w.Available(g) {
+			if !member.Full && w.IsUp(member.Node) && (w.Available(g) || g.Salvaging) {
 				due = append(due, func() {
 					g := w.edit().EditGroup(g.ID)
 					g.Members[i].Full = true
@@ -144,10 +144,12 @@ func (w *world) open(l plan.Lineup) {
 		members[i].Incarnation = w.Node(members[i].Node).Incarnation
 	}
 	plan.Open(w.edit(), l, old.Attempt+1, members)
-	w.checkEpoch(old, w.Group(l.Group))
+	if !old.GivenUp {
+		w.checkEpoch(old, w.Group(l.Group))
+	}
 }
 
-// checkEpoch holds every epoch of every test to the planner's promises.
+// checkEpoch holds every epoch outside a salvage to the planner's promises.
 func (w *world) checkEpoch(old, now *grid.Group) {
 	fail := func(what string) { w.failf("%s from\n%+v to\n%+v", what, *old, *now) }
 	if !w.Available(now) {
