@@ -133,7 +133,7 @@ func (r *Reader) Next() bool {
 		return false
 	}
 	r.Stamp++
-	r.Change.Code(&r.in)
+	r.Code(&r.in)
 	r.in.Require(r.Stamp <= r.last)
 	return !r.in.Failed()
 }

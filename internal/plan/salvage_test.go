@@ -45,7 +45,7 @@ func TestASalvageKeepsADamagedParityUntilItEnds(t *testing.T) {
 
 func TestASalvageEndsInAGroupWithTheColumnOfAMerge(t *testing.T) {
 	for _, lost := range [][]grid.Position{{0, 1, 2}, {0, 1, 3}, {3, grid.ParityPosition(0), grid.ParityPosition(1)}} {
-		t.Run(fmt.Sprint(lost), func(t *testing.T) {
+		t.Run(fmt.Sprintf("%d", lost), func(t *testing.T) {
 			w := newWorld(t, 0, 10, 4, 2)
 			w.grow(4)
 			w.edit().EditHead().File--
