@@ -55,7 +55,7 @@ func simulate(t *testing.T, seed uint64) {
 	load, err := chaos.StartLoad(t.Context(), g, seed, 8, 30*time.Millisecond)
 	must(t, err)
 	if breathes {
-		load.Breathe(64, 3<<10, 2*time.Second)
+		load.Breathe(64, 3<<10, 2*time.Second, simulatedTime)
 	}
 	schedule := &chaos.Schedule{Grid: g.Simulated, Seed: seed, Node: each, PowerCuts: settings.Sync == node.SyncAlways}
 	endure(t, g, load, schedule, simulatedTime)

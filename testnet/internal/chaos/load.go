@@ -65,15 +65,32 @@ func StartLoad(ctx context.Context, g Grid, seed uint64, callers int, pause time
 			}
 		})
 	}
+	l.callers.Go(func(ctx context.Context) { l.pry(ctx, rand.New(rand.NewPCG(seed, uint64(callers))), pause) })
 	return l, nil
 }
 
+// pry sends impatient sure searches through all nodes in turn. A node that is cut
+// off soon has the other callers stuck, just when it could give a stale answer.
+func (l *Load) pry(ctx context.Context, random *rand.Rand, pause time.Duration) {
+	for task.Sleep(ctx, 4*pause) {
+		l.mu.Lock()
+		key := fmt.Sprint("key/", l.issued/keyLife+random.IntN(hotKeys))
+		l.mu.Unlock()
+		search, cancel := context.WithTimeout(ctx, pause)
+		_ = task.Each(l.grid.Running(), func(_ int, through int) error {
+			l.run(search, through, history.Op{Kind: history.SureGet, Key: key})
+			return nil
+		})
+		cancel()
+	}
+}
+
 // Breathe also puts and deletes bulky records in turn, so that the file grows and
-// shrinks again and again.
-func (l *Load) Breathe(records, size int, every time.Duration) {
+// shrinks again and again. It ends after a while, or the grid could never settle.
+func (l *Load) Breathe(records, size int, every, lasting time.Duration) {
 	value := content("ballast")
 	l.callers.Go(func(ctx context.Context) {
-		for turn := 0; task.Sleep(ctx, every); turn++ {
+		for turn := 0; task.Sleep(ctx, every) && time.Since(l.began) < lasting; turn++ {
 			running := l.grid.Running()
 			if len(running) == 0 {
 				continue

@@ -100,7 +100,7 @@ func (s *Schedule) step(ctx context.Context) error {
 	case n < 54:
 		return s.ambush(short)
 	case n < 70:
-		return s.partition(running)
+		return s.partition(short, running)
 	case n < 82:
 		return s.heal()
 	case n < 88:
@@ -170,13 +170,17 @@ func (s *Schedule) ambush(ctx context.Context) error {
 }
 
 // partition cuts a few nodes off from all others or from a few, both ways or one.
-func (s *Schedule) partition(running []int) error {
+func (s *Schedule) partition(ctx context.Context, running []int) error {
 	network, ok := s.Grid.(Network)
 	if !ok || len(running) < 2 {
 		return nil
 	}
 	s.random.Shuffle(len(running), func(i, j int) { running[i], running[j] = running[j], running[i] })
 	size := 1 + s.random.IntN(min(3, len(running)-1))
+	if len(running) > 2 && s.random.IntN(3) == 0 {
+		size = 2
+		s.pairUp(ctx, running)
+	}
 	few, rest, shape := running[:size], running[size:], s.random.IntN(6)
 	if shape == 0 {
 		rest = rest[:1]
@@ -194,6 +198,19 @@ func (s *Schedule) partition(running []int) error {
 		}
 	}
 	return err
+}
+
+// pairUp puts some bucket's holder and one of its parity holders first, so that
+// they are cut off together and can vouch for each other.
+func (s *Schedule) pairUp(ctx context.Context, running []int) {
+	at, err := s.Grid.Client(running[0]).Locate(ctx, fmt.Sprint(s.random.Int()))
+	if which := s.random.Int(); err == nil && len(at.Parity) > 0 {
+		for place, name := range []string{at.Holder, at.Parity[which%len(at.Parity)]} {
+			if i := slices.IndexFunc(running, func(i int) bool { return s.Grid.Name(i) == name }); i >= place {
+				running[place], running[i] = running[i], running[place]
+			}
+		}
+	}
 }
 
 func (s *Schedule) heal() error {
