@@ -45,17 +45,17 @@ func TestNodesLeaveUnderLoad(t *testing.T) {
 	writers := g.startWriters(1)
 	founder := func() int { return 0 }
 	newest := func() int { return slices.Max(g.Running()) }
-	for _, choose := range []func() int{founder, g.leader, newest, g.leader} {
+	for _, choose := range []func() int{founder, g.leader, newest, g.leader, newest, g.leader, newest} {
 		g.awaitRequests(writers, 60)
 		i := choose()
 		must(t, writers[i].halt())
 		g.leaveKeepingTolerance(i, 2)
 	}
 	if status := g.status(newest()); status.Tolerance != 2 {
-		t.Fatalf("with six nodes: %+v", status)
+		t.Fatalf("with three nodes: %+v", status)
 	}
 
-	// With five, some node must hold two of a group's six buckets.
+	// The file has merged on the way, but two nodes can only mirror it once.
 	last := newest()
 	must(t, writers[last].halt())
 	if err := g.Leave(g.ctx, last); !errors.Is(err, node.ErrRefused) {
@@ -66,7 +66,7 @@ func TestNodesLeaveUnderLoad(t *testing.T) {
 	for _, w := range writers {
 		must(t, w.halt())
 	}
-	if status := g.settle(); len(status.Nodes) != 5 || status.Tolerance != 1 {
+	if status := g.settle(); len(status.Nodes) != 2 || status.Tolerance != 1 {
 		t.Errorf("at the end: %+v", status)
 	}
 	g.verify(writers)

@@ -14,6 +14,9 @@ const (
 	maxMoves = 4
 	// A node sheds buckets while its load is above this multiple of the mean.
 	overload = 1.15
+	// plannedFill is how much of a limited disk is given away. Buckets differ from
+	// their expected size, and grow.
+	plannedFill = 2.0 / 3
 	// An absence of longAbsence is a night off rather than a reboot. It marks a
 	// node as unsteady until it has been up for steadyAfter.
 	longAbsence = time.Hour
@@ -48,10 +51,14 @@ func Loads(m *grid.Map) []float64 {
 // The file is measured only once some node has a limit, and nothing fits before.
 func (o *overview) fits(id grid.NodeID, share float64) bool {
 	n := o.m.Node(id)
-	if n.Disk > 0 && share > 0 && o.m.DataBytes == 0 {
-		return false
+	switch need := (o.loads[id] + share) * float64(o.m.DataBytes); {
+	case n.Disk == 0 || n.Full:
+		return !n.Full
+	case share > 0:
+		return o.m.DataBytes > 0 && need <= plannedFill*float64(n.Disk)
+	default:
+		return need <= float64(n.Disk)
 	}
-	return n.Disk == 0 || !n.Full && (o.loads[id]+share)*float64(o.m.DataBytes) <= float64(n.Disk)
 }
 
 // quiet reports whether nothing splits, merges or fills.
