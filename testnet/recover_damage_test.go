@@ -108,11 +108,12 @@ func TestScrubMendsPagesThatNobodyReads(t *testing.T) {
 	play(t, loneSpiller(), func(s *scene) {
 		s.ctx = s.t.Context()
 		holder, parity := s.mirror()
+		time.Sleep(time.Minute) // The holder's upkeep after the joins reads its header.
 		for _, key := range s.Disk(holder).PageKeys() {
 			s.Disk(holder).FlipPage(key)
 		}
 		s.flipPage(parity[0])
-		if time.Sleep(59 * time.Minute); s.logged(holder, bucketDamaged) {
+		if time.Sleep(58 * time.Minute); s.logged(holder, bucketDamaged) {
 			s.t.Fatal("the damage was found before the scrub")
 		}
 		// A page that is also in RAM is written again, with no rebuild.
