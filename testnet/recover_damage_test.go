@@ -109,9 +109,7 @@ func TestScrubMendsPagesThatNobodyReads(t *testing.T) {
 		s.ctx = s.t.Context()
 		holder, parity := s.mirror()
 		time.Sleep(time.Minute) // The holder's upkeep after the joins reads its header.
-		for _, key := range s.Disk(holder).PageKeys() {
-			s.Disk(holder).FlipPage(key)
-		}
+		s.flipAllPages(holder)
 		s.flipPage(parity[0])
 		if time.Sleep(58 * time.Minute); s.logged(holder, bucketDamaged) {
 			s.t.Fatal("the damage was found before the scrub")

@@ -71,3 +71,9 @@ func (s *scene) flipPage(i int) {
 		s.t.Fatalf("%s has only %d pages on disk", s.Name(i), len(keys))
 	}
 }
+
+func (s *scene) flipAllPages(i int) {
+	for _, key := range s.Disk(i).PageKeys() {
+		s.Disk(i).FlipPage(key)
+	}
+}

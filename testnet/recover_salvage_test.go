@@ -20,6 +20,7 @@ func TestSalvageWaitsForAMemberThatNobodyHasGivenUp(t *testing.T) {
 		one, other := s.inBucket(2), s.inBucket(3)
 		must(s.t, s.write(s.caller, one.key, s.uniformValue(5000)))
 		s.settle()
+		time.Sleep(time.Second) // The parities learn that it is committed, or the account leaves it out.
 		before, last, lost := s.keysByBucket(), one.parity[0], []int{one.holder, other.holder, one.parity[1]}
 		s.kill(lost...)
 		s.await("the grid knows", func() bool { return !slices.ContainsFunc(lost, s.isUp) && s.status().Settled })
@@ -76,7 +77,7 @@ func TestStandInTakesNoUnreadableParityPageForEmptyRanks(t *testing.T) {
 		s.restart(one.holder)
 		s.await("the former copy is up", func() bool { return s.isUp(one.holder) })
 
-		s.flipPage(reference)
+		s.flipAllPages(reference) // Any one of them might be in RAM too.
 		s.Filter(nil)
 		time.Sleep(fillTime)
 		found := s.logged(reference, bucketDamaged)

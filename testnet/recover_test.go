@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
@@ -158,6 +159,7 @@ func TestRecoverSalvagesAGroupThatLostMoreThanItsParity(t *testing.T) {
 				one, other := s.inBucket(2), s.inBucket(3)
 				must(s.t, s.write(s.caller, one.key, s.uniformValue(5000)))
 				s.settle()
+				time.Sleep(time.Second) // The parities learn that it is committed, or the account leaves it out.
 				before, lost := s.keysByBucket(), []int{one.holder, one.parity[0], one.parity[1]}
 				if parityLeft {
 					lost[1] = other.holder
