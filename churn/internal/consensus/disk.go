@@ -34,6 +34,8 @@ type disk struct {
 	name  string // of the file; the log's segments start with it
 	log   *store.Log
 	mute  atomic.Bool
+	// hard is kept here too, since InitialState is not safe once Raft runs.
+	hard atomic.Pointer[raftpb.HardState]
 }
 
 // record is a log record or, with a snapshot, the file. Its parts are protobufs.
@@ -126,6 +128,7 @@ func (d *disk) remember(snapshot *raftpb.Snapshot, hard *raftpb.HardState, entri
 		err = d.ApplySnapshot(snapshot)
 	}
 	if !raft.IsEmptyHardState(hard) {
+		d.hard.Store(hard)
 		err = errors.Join(err, d.SetHardState(hard))
 	}
 	return errors.Join(err, d.Append(entries))
@@ -168,11 +171,8 @@ func (d *disk) save(rd raft.Ready) error {
 }
 
 func (d *disk) recordOf(entries []*raftpb.Entry) (*record, error) {
-	hard, _, err := d.InitialState()
-	r := &record{entries: make([][]byte, len(entries))}
-	if err == nil {
-		r.hard, err = proto.Marshal(hard)
-	}
+	hard, err := proto.Marshal(d.hard.Load())
+	r := &record{hard: hard, entries: make([][]byte, len(entries))}
 	for i := 0; err == nil && i < len(entries); i++ {
 		r.entries[i], err = proto.Marshal(entries[i])
 	}
