@@ -18,7 +18,7 @@ const (
 	// A node that allocates less than restingBytes in a heapInterval is at rest.
 	restingBytes = 1 << 20
 	heapInterval = time.Second
-	maxGCPercent = 400
+	maxGCPercent = 100
 )
 
 // This file fits Go's runtime to a machine at which someone is working. It is here
