@@ -23,7 +23,7 @@ const (
 	fallbackName = "node"
 )
 
-// Config describes a node. The fields from Name to Gossip are remembered in its
+// Config describes a node. The fields from Name to Redis are remembered in its
 // folder: a zero value stands for what was last given, or else the default.
 type Config struct {
 	// Dir is the node's folder. At first it must be empty or absent.
@@ -51,6 +51,13 @@ type Config struct {
 	NoStore *bool
 	// Gossip, as new(false), turns off the gossip of moves, which only saves retries.
 	Gossip *bool
+	// HTTP and Redis are the HOST:PORT of those gateways, by default [Off]. Both ask
+	// for the contents of the file "token" in Dir, and neither is encrypted.
+	HTTP, Redis string
+
+	// Peers are the HOST:PORT of members to try first, for a node that may no longer
+	// know where any member is.
+	Peers []string
 
 	// Grid applies when the node creates a grid. Later starts may only repeat it.
 	Grid GridConfig
@@ -64,6 +71,9 @@ type Config struct {
 
 // Unlimited, as [Config.Disk] or [Config.RebuildRate], lifts a remembered limit.
 const Unlimited int64 = -1
+
+// Off, as [Config.HTTP] or [Config.Redis], closes a remembered gateway.
+const Off = "off"
 
 // GridConfig holds the settings that are fixed when a grid is created. A zero
 // value stands for the default.
@@ -133,6 +143,11 @@ func (c Config) validate() error {
 	if _, _, err := splitListen(cmp.Or(c.Listen, defaultListen)); err != nil {
 		return err
 	}
+	for _, addr := range []string{c.HTTP, c.Redis} {
+		if _, _, err := splitListen(addr); err != nil && addr != "" && addr != Off {
+			return fmt.Errorf("%w: a gateway's address must be HOST:PORT, such as 127.0.0.1:7421, or %q, not %q", ErrInvalid, Off, addr)
+		}
+	}
 	if c.Memory < 0 {
 		return fmt.Errorf("%w: the memory must not be negative, as %d is", ErrInvalid, c.Memory)
 	}
@@ -172,6 +187,7 @@ func (c Config) over(f folder.Flags) folder.Flags {
 	f.Memory = cmp.Or(c.Memory, f.Memory)
 	f.Disk = max(cmp.Or(c.Disk, f.Disk), 0)
 	f.RebuildRate = max(cmp.Or(c.RebuildRate, f.RebuildRate), 0)
+	f.HTTP, f.Redis = gatewayOver(c.HTTP, f.HTTP), gatewayOver(c.Redis, f.Redis)
 	if c.NoStore != nil {
 		f.NoStore = *c.NoStore
 	}
@@ -179,6 +195,13 @@ func (c Config) over(f folder.Flags) folder.Flags {
 		f.NoGossip = !*c.Gossip
 	}
 	return f
+}
+
+func gatewayOver(given, remembered string) string {
+	if given == Off {
+		return ""
+	}
+	return cmp.Or(given, remembered)
 }
 
 // over returns s with the settings that g gives in place of its own.

@@ -6,20 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
-	"github.com/lhgrid/lhgrid/node/internal/httpapi"
 	"github.com/lhgrid/lhgrid/node/internal/peer"
 	"github.com/lhgrid/lhgrid/p2pnet/host"
 	"github.com/lhgrid/lhgrid/store/disk"
 )
-
-// replyGrace is how long replies may take to leave after the node has ended.
-const replyGrace = time.Second
 
 // home is what a node has on a real machine: its folder, its port and its socket.
 type home struct {
@@ -27,9 +21,11 @@ type home struct {
 	folder *folder.Folder
 	state  folder.State
 
-	addr   string
-	socket net.Listener
-	server *http.Server
+	addr     string
+	socket   net.Listener
+	gateways gateways
+	// front serves the socket and the gateways.
+	front *front
 }
 
 func openHome(cfg Config) (*home, error) {
@@ -51,16 +47,19 @@ func (h *home) start(ctx context.Context) (*peer.Peer, error) {
 	if err != nil {
 		return nil, err
 	}
+	if h.gateways, err = openGateways(h.folder, h.cfg.over(h.state.Flags)); err != nil {
+		return nil, err
+	}
 	p, flags, err := h.launch(ctx, restart)
 	if err != nil {
-		return nil, h.explain(errors.Join(err, h.record(err)))
+		return nil, h.explain(errors.Join(err, h.gateways.close(), h.record(err)))
 	}
 	h.state.Phase, h.state.Flags, h.state.Pending = folder.Member, flags, nil
 	if err = h.folder.Save(h.state); err == nil {
 		h.socket, err = h.folder.Listen()
 	}
 	if err != nil {
-		return nil, errors.Join(err, p.Close())
+		return nil, errors.Join(err, h.gateways.close(), p.Close())
 	}
 	return p, nil
 }
@@ -129,22 +128,9 @@ func (h *home) bind(flags *folder.Flags) (*host.Host, error) {
 	return network, nil
 }
 
-func (h *home) serve(s httpapi.Service) {
-	h.server = httpapi.NewServer(s, h.cfg.Logger)
-	go func() {
-		if err := h.server.Serve(h.socket); !errors.Is(err, net.ErrClosed) && !errors.Is(err, http.ErrServerClosed) {
-			h.cfg.Logger.Error("the node's socket failed", "err", err)
-		}
-	}()
-}
-
 // release frees the folder of a peer that was closed after it ended with cause.
 func (h *home) release(cause error) error {
-	err := h.socket.Close()
-	if errors.Is(err, net.ErrClosed) {
-		err = nil // The server has closed it.
-	}
-	return errors.Join(err, h.record(cause), h.folder.Close())
+	return errors.Join(closeListener(h.socket), h.gateways.close(), h.record(cause), h.folder.Close())
 }
 
 // record notes an end that is for good. The phase is saved before the data goes,
@@ -171,12 +157,4 @@ func (h *home) explain(cause error) error {
 	}
 	return fmt.Errorf("%w; its data is kept in %s; to come back as a new node, delete that folder or choose another, and run 'lhgrid join INVITE'",
 		ErrEvicted, h.folder.Dir())
-}
-
-func (h *home) hangUp() {
-	ctx, cancel := context.WithTimeout(context.Background(), replyGrace)
-	defer cancel()
-	if h.server.Shutdown(ctx) != nil {
-		_ = h.server.Close() // It can only complain that the socket is closed.
-	}
 }

@@ -103,7 +103,7 @@ func (n *Node) finish() {
 	}
 	close(n.released)
 	if n.home != nil {
-		n.home.hangUp()
+		n.home.front.hangUp()
 	}
 	close(n.done)
 }

@@ -119,6 +119,11 @@ func arguments(cfg node.Config) []string {
 	limit("rebuild-rate", cfg.RebuildRate)
 	flag(cfg.NoStore != nil && *cfg.NoStore, "no-store", true)
 	flag(cfg.Gossip != nil && !*cfg.Gossip, "gossip", false)
+	flag(cfg.HTTP != "", "http", cfg.HTTP)
+	flag(cfg.Redis != "", "redis", cfg.Redis)
+	for _, addr := range cfg.Peers {
+		flag(true, "peer", addr)
+	}
 	g := cfg.Grid
 	flag(g.GroupSize != 0, "group-size", g.GroupSize)
 	flag(g.Parity != 0, "parity", g.Parity)

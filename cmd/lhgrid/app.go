@@ -49,9 +49,15 @@ type section struct {
 func sections() []section {
 	return []section{
 		{"Nodes", []command{startCommand(), joinCommand(), inviteCommand(), stopCommand(), leaveCommand(), evictCommand()}},
-		{"Records", []command{putCommand(), getCommand(), delCommand(), scanCommand()}},
-		{"The grid", []command{statusCommand(), locateCommand(), checkCommand(), recoverCommand()}},
-		{"Other", []command{demoCommand(), benchCommand(), versionCommand(), helpCommand()}},
+		{"Records", []command{
+			putCommand(), getCommand(), delCommand(), scanCommand(),
+		}},
+		{"The grid", []command{
+			statusCommand(), locateCommand(), checkCommand(), recoverCommand(),
+		}},
+		{"Other", []command{
+			demoCommand(), benchCommand(), versionCommand(), helpCommand(),
+		}},
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -24,7 +25,7 @@ func startCommand() command {
 		name:    "start",
 		summary: "Run the node in the foreground; in an empty folder, create a grid",
 		details: `Ctrl-C announces the node's absence and stops it, keeping its data.
-The flags from --name to --gossip are remembered until they are given again.
+The flags from --name to --redis are remembered until they are given again.
 Those from --group-size to --node-downtime are fixed when the grid is created.`,
 		examples: []string{
 			"lhgrid start", "lhgrid start --dir /srv/lhgrid --name attic --memory 2GiB --parity 3",
@@ -63,6 +64,9 @@ func nodeFlags() []cli.Flag {
 		&cli.StringFlag{Name: "rebuild-rate", Usage: "fetch at most this `SIZE` a second to rebuild or move buckets", DefaultText: unlimited},
 		toggle("no-store", "be a client only, and hold no data"),
 		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
+		&cli.StringFlag{Name: "http", Usage: "serve HTTP on `HOST:PORT`, to callers with the folder's token", DefaultText: node.Off},
+		&cli.StringFlag{Name: "redis", Usage: "serve the Redis protocol on `HOST:PORT`; the token is the password", DefaultText: node.Off},
+		&cli.StringSliceFlag{Name: "peer", Usage: "first try the member at `HOST:PORT`"},
 	}
 }
 
@@ -123,19 +127,29 @@ func (in invocation) announce(n *node.Node, dir string) error {
 	if n.Created() {
 		text = "Created a new grid. To add a node, run 'lhgrid invite' here and 'lhgrid join INVITE' there.\n" + text
 	}
-	return in.confirm(object{"name": n.Name(), "dir": dir, "listen": n.Addr(), "created": n.Created()}, text)
+	result := object{"name": n.Name(), "dir": dir, "listen": n.Addr(), "created": n.Created()}
+	for _, gateway := range []struct{ flag, name, addr string }{{"http", "HTTP", n.HTTPAddr()}, {"redis", "The Redis protocol", n.RedisAddr()}} {
+		if gateway.addr != "" {
+			result[gateway.flag] = gateway.addr
+			text += fmt.Sprintf("%s is served on %s, with the token in %s.\n", gateway.name, gateway.addr, printable(filepath.Join(dir, "token")))
+		}
+	}
+	return in.confirm(result, text)
 }
 
 // nodeConfig leaves zero what was not given. A zero that was given would thus
 // turn into the default, so it is refused.
 func (in invocation) nodeConfig() (node.Config, error) {
 	line := in.line
-	for _, name := range []string{"name", "listen", "sync"} {
+	for _, name := range []string{"name", "listen", "http", "redis", "sync"} {
 		if line.IsSet(name) && line.String(name) == "" {
 			return node.Config{}, usagef("--%s must not be empty", name)
 		}
 	}
-	cfg := node.Config{Name: line.String("name"), Listen: line.String("listen")}
+	cfg := node.Config{
+		Name: line.String("name"), Listen: line.String("listen"),
+		HTTP: line.String("http"), Redis: line.String("redis"), Peers: line.StringSlice("peer"),
+	}
 	if line.IsSet("no-store") {
 		cfg.NoStore = new(line.Bool("no-store"))
 	}

@@ -4,6 +4,7 @@
 //	lock       held while a node runs here
 //	node.json  how the node came by its grid, and its flags
 //	api.sock   the HTTP API
+//	token      the password of the gateways on TCP
 //	data/      the private key, and the folders of its Files and Pages
 //
 // Only data/ is ever deleted, and only in a folder that is marked as ours.
@@ -32,6 +33,7 @@ const (
 	lockName   = "lock"
 	stateName  = "node.json"
 	socketName = "api.sock"
+	tokenName  = "token"
 	dataName   = "data"
 	keyName    = "key"
 	filesName  = "files"

@@ -50,6 +50,9 @@ type Flags struct {
 	RebuildRate int64 `json:"rebuild_rate,omitempty"`
 	NoStore     bool  `json:"no_store,omitempty"`
 	NoGossip    bool  `json:"no_gossip,omitempty"`
+
+	HTTP  string `json:"http,omitempty"`
+	Redis string `json:"redis,omitempty"`
 }
 
 // Load returns the saved state, or the zero State if none was saved.
