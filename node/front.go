@@ -1,35 +1,39 @@
 package node
 
 import (
-	"context"
-	"errors"
-	"net"
 	"net/http"
-	"time"
+	"os"
 
+	"github.com/lhgrid/lhgrid/node/internal/gate"
 	"github.com/lhgrid/lhgrid/node/internal/httpapi"
 )
 
-// replyGrace is how long replies may take to leave after the node has ended.
-const replyGrace = time.Second
-
 // front is the servers behind a node's socket and gateways.
-type front struct{ socket *http.Server }
+type front struct {
+	socket *gate.Server
+	// http is nil while that gateway is off.
+	http *gate.Server
+}
 
 func (h *home) serve(s service) {
-	h.front = &front{socket: httpapi.NewServer(s, h.cfg.Logger)}
-	go func() {
-		if err := h.front.socket.Serve(h.socket); !errors.Is(err, net.ErrClosed) && !errors.Is(err, http.ErrServerClosed) {
-			h.cfg.Logger.Error("the node's socket failed", "err", err)
-		}
-	}()
+	log := h.cfg.Logger
+	socket := httpapi.NewServer(s, log)
+	h.front = &front{}
+	if h.gateways.http != nil {
+		h.front.http = gate.Serve(h.gateways.http, h.guard(s.Name(), socket.Handler), log)
+	}
+	h.front.socket = gate.Run(h.socket, socket, log)
+}
+
+// guard makes routes fit for the HTTP gateway of the node with that name.
+func (h *home) guard(name string, routes http.Handler) http.Handler {
+	const remedy = `send "Authorization: Bearer TOKEN", with the contents of the file "token" in the node's folder`
+	machine, _ := os.Hostname() // Empty if it fails.
+	return gate.Guard(gate.Named(machine, name, h.state.Flags.HTTP), gate.Require(h.gateways.token, remedy, routes))
 }
 
 // hangUp ends the connections, after the listeners are closed.
 func (f *front) hangUp() {
-	ctx, cancel := context.WithTimeout(context.Background(), replyGrace)
-	defer cancel()
-	if f.socket.Shutdown(ctx) != nil {
-		_ = f.socket.Close() // It can only complain that the socket is closed.
-	}
+	f.http.Close()
+	f.socket.Close()
 }
