@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -39,6 +40,8 @@ type Filler struct {
 	cancel context.CancelFunc
 	hurry  task.Signal
 	full   chan struct{}
+	// needed is set once the wait for an absent node is over.
+	needed atomic.Bool
 }
 
 func (k *Keeper) startFiller(b *store.Bucket, since grid.Epoch) *Filler {
@@ -68,6 +71,7 @@ func (f *Filler) gatherer() *gatherer {
 // fill reports false if the context ended first.
 func (f *Filler) fill(ctx context.Context) bool {
 	f.awaitNeed(ctx)
+	f.needed.Store(true)
 	f.keeper.filling.Add(1)
 	defer f.keeper.filling.Add(-1)
 	backoff := task.Backoff{Max: maxRetryPause}

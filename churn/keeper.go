@@ -95,6 +95,19 @@ func (k *Keeper) RepairBytes() int64 { return k.repairBytes.Load() }
 // Filling reports whether any copy is being filled in the background.
 func (k *Keeper) Filling() bool { return k.filling.Load() > 0 }
 
+// Copies tells what each copy holds, from which others see how far its filling is.
+func (k *Keeper) Copies() []wire.CopyUsage {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	var all []wire.CopyUsage
+	for _, b := range k.store.Buckets() {
+		t := k.seats[b.Seat()]
+		waiting := t != nil && t.filler != nil && !t.filler.needed.Load() && !b.Standing().Full
+		all = append(all, wire.CopyUsage{Seat: b.Seat(), Bytes: b.StoredBytes(), Waiting: waiting})
+	}
+	return all
+}
+
 // Renewing reports whether a copy cannot go on, and the map does not say so yet.
 func (k *Keeper) Renewing() bool {
 	k.Refresh()

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lhgrid/lhgrid/node/internal/gate"
 	"github.com/lhgrid/lhgrid/node/internal/httpapi"
+	"github.com/lhgrid/lhgrid/node/internal/metrics"
 )
 
 // front is the servers behind a node's socket and gateways.
@@ -18,9 +19,11 @@ type front struct {
 func (h *home) serve(s service) {
 	log := h.cfg.Logger
 	socket := httpapi.NewServer(s, log)
+	figures := metrics.New(s)
+	socket.Handler = gate.Route(http.MethodGet, "/metrics", figures, socket.Handler)
 	h.front = &front{}
 	if h.gateways.http != nil {
-		h.front.http = gate.Serve(h.gateways.http, h.guard(s.Name(), socket.Handler), log)
+		h.front.http = gate.Serve(h.gateways.http, figures.Count(h.guard(s.Name(), socket.Handler)), log)
 	}
 	h.front.socket = gate.Run(h.socket, socket, log)
 }

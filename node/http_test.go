@@ -84,3 +84,13 @@ func TestHTTPOnTCP(t *testing.T) {
 	must(t, err)
 	must(t, free.Close())
 }
+
+func TestMetrics(t *testing.T) {
+	n, url, bearer := withHTTP(t)
+	must(t, errorOf(n.Put(t.Context(), "k", []byte("v"))))
+	fetch(t, http.MethodGet, url+"/metrics", "").want(t, 401)
+	fetch(t, http.MethodGet, url+"/metrics?gird=0", "", "Authorization", bearer).want(t, 400, `"error":"invalid"`)
+	fetch(t, http.MethodGet, url+"/metrics", "", "Authorization", bearer).want(t, 200,
+		"\nlhgrid_grid_records 1\n", "\nlhgrid_requests_total 1\n", `lhgrid_grid_state{state="healthy"} 1`,
+		`lhgrid_http_requests_total{code="401"} 1`, "\nlhgrid_memory_limit_bytes 5.36870912e+08\n", "\ngo_goroutines ")
+}

@@ -69,6 +69,12 @@ type (
 	FileStatus = api.FileStatus
 	// NodeStatus describes one member.
 	NodeStatus = api.NodeStatus
+	// GroupStatus describes some data buckets, and the parity buckets that they share.
+	GroupStatus = api.GroupStatus
+	// BucketStatus describes a data or parity bucket.
+	BucketStatus = api.BucketStatus
+	// Move is a rebuild, move, split or merge of a bucket that is under way.
+	Move = api.Move
 	// SelfStatus holds the answering node's counters.
 	SelfStatus = api.SelfStatus
 	// Warning is something that an operator should know.

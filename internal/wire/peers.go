@@ -52,6 +52,24 @@ type Usage struct {
 	Filling, Leads bool
 	// Mute is set on a node that must not vote. With too few others, no map can say so.
 	Mute bool
+	// MemoryBytes is what the buckets take of the node's MemoryLimit. Add leaves
+	// out these two, and Copies.
+	MemoryBytes, MemoryLimit int64
+	Copies                   []CopyUsage
+}
+
+// CopyUsage is what one of a node's copies holds.
+type CopyUsage struct {
+	Seat  grid.Seat
+	Bytes int64
+	// Waiting is set while the copy's filling waits for an absent node to return.
+	Waiting bool
+}
+
+func (m *CopyUsage) Code(c *codec.Coder) {
+	m.Seat.Code(c)
+	codec.Int(c, &m.Bytes)
+	codec.Flags(c, &m.Waiting)
 }
 
 func (m *Usage) Code(c *codec.Coder) {
@@ -62,6 +80,9 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.Buckets)
 	codec.Int(c, &m.Largest)
 	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads, &m.Mute)
+	codec.Int(c, &m.MemoryBytes)
+	codec.Int(c, &m.MemoryLimit)
+	codec.Values(c, &m.Copies)
 }
 
 // Add takes in another node's usage.

@@ -15,11 +15,13 @@ type Status struct {
 	UserBytes      int64 `json:"user_bytes"`
 	StoredBytes    int64 `json:"stored_bytes"`
 	// ParityBytes is the part of StoredBytes that is in parity buckets.
-	ParityBytes int64        `json:"parity_bytes"`
-	File        FileStatus   `json:"file"`
-	Nodes       []NodeStatus `json:"nodes"`
-	Self        SelfStatus   `json:"self"`
-	Warnings    []Warning    `json:"warnings"`
+	ParityBytes int64         `json:"parity_bytes"`
+	File        FileStatus    `json:"file"`
+	Nodes       []NodeStatus  `json:"nodes"`
+	Self        SelfStatus    `json:"self"`
+	Warnings    []Warning     `json:"warnings"`
+	Groups      []GroupStatus `json:"groups"`
+	Moves       []Move        `json:"moves"`
 }
 
 // FileStatus is the state of the linear-hashing file.
@@ -47,6 +49,51 @@ type NodeStatus struct {
 	// "GROUP.INDEX".
 	Data   []int    `json:"data"`
 	Parity []string `json:"parity"`
+	// StoredBytes and MemoryBytes are as in SelfStatus. They and MemoryLimit are zero
+	// for a node that has not answered. DiskLimit is zero where there is none.
+	StoredBytes int64 `json:"stored_bytes"`
+	DiskLimit   int64 `json:"disk_limit"`
+	MemoryBytes int64 `json:"memory_bytes"`
+	MemoryLimit int64 `json:"memory_limit"`
+}
+
+// GroupStatus describes some data buckets, and the parity buckets that they share.
+type GroupStatus struct {
+	Group int `json:"group"`
+	// Available is set while all of the group can be read and written.
+	Available bool `json:"available"`
+	// Tolerance is how many more of its nodes may be lost with no data lost.
+	Tolerance int            `json:"tolerance"`
+	Data      []BucketStatus `json:"data"`
+	Parity    []BucketStatus `json:"parity"`
+}
+
+// BucketStatus describes a data or parity bucket.
+type BucketStatus struct {
+	// Bucket is a data bucket's number, or a parity bucket's "GROUP.INDEX".
+	Bucket string `json:"bucket"`
+	// Holder is empty if no node has the bucket.
+	Holder string `json:"holder"`
+	// State is "whole", "filling" or "missing".
+	State       string `json:"state"`
+	StoredBytes int64  `json:"stored_bytes"`
+}
+
+// Move is work on a bucket that is under way.
+type Move struct {
+	// Kind is "rebuild" (from the rest of the group), "move", "split" or "merge".
+	Kind string `json:"kind"`
+	// Bucket is as in BucketStatus. Into takes its records in a split or merge.
+	Bucket string `json:"bucket"`
+	Into   string `json:"into,omitempty"`
+	// From is the node that has or had the records, and To the one that gets them.
+	// Either is empty where there is none.
+	From string `json:"from"`
+	To   string `json:"to"`
+	// Waiting is set while the work waits for absent nodes to return.
+	Waiting bool `json:"waiting"`
+	// Progress runs from 0 to 1. It is an estimate, from the sizes of the buckets.
+	Progress float64 `json:"progress"`
 }
 
 // SelfStatus holds the answering node's counters since it started.
@@ -74,6 +121,9 @@ type SelfStatus struct {
 	// SpilledBytes what they keep on disk alone.
 	MemoryBytes  int64 `json:"memory_bytes"`
 	SpilledBytes int64 `json:"spilled_bytes"`
+	// MemoryLimit and DiskLimit are the node's settings. The second is zero for none.
+	MemoryLimit int64 `json:"memory_limit"`
+	DiskLimit   int64 `json:"disk_limit"`
 }
 
 // Warning is something that an operator should know.

@@ -2,7 +2,6 @@ package peer
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
@@ -22,6 +21,7 @@ func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Va
 	u := p.server.Usage()
 	u.Busy = u.Busy || p.keeper.Renewing()
 	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
+	u.MemoryBytes, u.MemoryLimit, u.Copies = p.store.Usage().Memory, p.cfg.Memory, p.keeper.Copies()
 	return &u, nil
 }
 
@@ -39,6 +39,7 @@ func (p *Peer) refreshMap(ctx context.Context) {
 type survey struct {
 	*grid.Map
 	wire.Usage
+	usages  map[grid.NodeID]wire.Usage
 	outlook churn.Outlook
 	// agreed is set if the coordinator's map says the same of who is up, and has
 	// not changed meanwhile.
@@ -60,7 +61,7 @@ func (p *Peer) survey(ctx context.Context) survey {
 		}
 	}
 	return survey{
-		Map: d.Map, Usage: census.Usage, outlook: churn.OutlookOf(d.Map, census.Contents()),
+		Map: d.Map, Usage: census.Usage, usages: census.Nodes, outlook: churn.OutlookOf(d.Map, census.Contents()),
 		agreed: m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
 	}
 }
@@ -77,7 +78,8 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 			Buckets: int(s.File), Level: int(s.File.Level()), SplitPointer: int(s.File.SplitPointer()),
 			GroupSize: s.Settings.GroupSize, Parity: plan.Parity(s.Map),
 		},
-		Nodes: nodeStatuses(s), Self: p.selfStatus(), Warnings: warnings(s),
+		Nodes: nodeStatuses(s), Self: p.SelfStatus(), Warnings: warnings(s),
+		Groups: s.groupStatuses(), Moves: s.moves(),
 	}
 	switch {
 	case tolerance < 0:
@@ -91,22 +93,25 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 	return status, ctx.Err()
 }
 
-func (p *Peer) selfStatus() api.SelfStatus {
+// SelfStatus is the part of Status for which no other node is asked.
+func (p *Peer) SelfStatus() api.SelfStatus {
 	c, u := &p.counters, p.store.Usage()
 	return api.SelfStatus{
 		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(),
 		Forwarded: c.Forwarded.Load(), MaxForwards: int(c.MaxForwards.Load()), MaxScanRounds: int(c.MaxScanRounds.Load()),
 		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(),
-		StoredBytes: u.Stored, MemoryBytes: u.Memory, SpilledBytes: u.Spilled,
+		StoredBytes: u.Stored, MemoryBytes: u.Memory, SpilledBytes: u.Spilled, MemoryLimit: p.cfg.Memory, DiskLimit: p.cfg.Disk,
 	}
 }
 
 func nodeStatuses(s survey) []api.NodeStatus {
 	all := make([]api.NodeStatus, len(s.Nodes))
 	for i, n := range s.Nodes {
+		u := s.usages[n.ID]
 		all[i] = api.NodeStatus{
 			Name: n.Name, ID: string(n.Peer), State: stateOf(n), Role: "server", Data: []int{}, Parity: []string{},
 			Voter: slices.Contains(s.Voters, n.ID), Leader: s.Leader == n.ID && s.Leads,
+			StoredBytes: u.StoredBytes, DiskLimit: n.Disk, MemoryBytes: u.MemoryBytes, MemoryLimit: u.MemoryLimit,
 		}
 		if b, isPupil := tutor.Of(s.Map, n.ID); isPupil {
 			if all[i].Role = "candidate"; n.NoStore {
@@ -122,7 +127,7 @@ func nodeStatuses(s survey) []api.NodeStatus {
 			switch n := &all[member.Node-1]; {
 			case g.Holder(member.Position) != member.Node:
 			case member.Position.IsParity():
-				n.Parity = append(n.Parity, fmt.Sprintf("%d.%d", g.ID, member.Position.ParityIndex()))
+				n.Parity = append(n.Parity, s.bucketName(g, member.Position))
 			default:
 				n.Data = append(n.Data, int(s.BucketAt(grid.Seat{Group: g.ID, Position: member.Position})))
 			}

@@ -1,0 +1,55 @@
+package testnet_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/lhgrid/lhgrid/node"
+)
+
+func TestStatusFollowsARebuild(t *testing.T) {
+	const rate, wait = 512 << 10, 20 * time.Second
+	on := stage{settings: node.GridConfig{BucketSize: 1 << 20, RebuildAfter: wait}, nodes: 6, buckets: 1, each: node.Config{RebuildRate: rate}}
+	play(t, on, func(s *scene) {
+		s.fill(1200, 4000)
+		s.add(on.each)
+		before := s.settle()
+		lost := before.Groups[0].Data[1]
+		victim := slices.IndexFunc(before.Nodes, func(n node.NodeStatus) bool { return n.Name == lost.Holder })
+		if n := before.Nodes[victim]; len(before.Moves) > 0 || lost.State != "whole" || n.StoredBytes != lost.StoredBytes || n.MemoryBytes == 0 {
+			s.t.Fatalf("settled with the moves %+v, and %+v on %+v", before.Moves, lost, n)
+		}
+
+		must(s.t, s.Kill(victim))
+		var move node.Move
+		var bucket node.BucketStatus
+		moving := func() bool {
+			status := s.status()
+			if bucket = status.Groups[0].Data[1]; len(status.Moves) > 0 {
+				move = status.Moves[0]
+			}
+			return len(status.Moves) > 0
+		}
+		s.await("a stand-in waits", func() bool { return moving() && move.Waiting })
+		if move.Kind != "rebuild" || move.Bucket != lost.Bucket || move.From != lost.Holder || move.To != bucket.Holder || bucket.State != "filling" {
+			s.t.Fatalf("%+v became %+v, with the move %+v", lost, bucket, move)
+		}
+
+		s.await("it rebuilds", func() bool { return moving() && !move.Waiting })
+		midway := 0
+		for ; moving(); time.Sleep(200 * time.Millisecond) {
+			truth := float64(bucket.StoredBytes) / float64(lost.StoredBytes)
+			if math.Abs(move.Progress-truth) > 0.2 {
+				s.t.Errorf("the progress is %.2f, with %.2f of the bucket rebuilt", move.Progress, truth)
+			}
+			if truth > 0.3 && truth < 0.7 {
+				midway++
+			}
+		}
+		if midway == 0 || bucket.State != "whole" {
+			s.t.Errorf("the rebuild was seen midway %d times, and left %+v", midway, bucket)
+		}
+	})
+}
