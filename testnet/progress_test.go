@@ -11,14 +11,15 @@ import (
 
 func TestStatusFollowsARebuild(t *testing.T) {
 	const rate, wait = 512 << 10, 20 * time.Second
-	on := stage{settings: node.GridConfig{BucketSize: 1 << 20, RebuildAfter: wait}, nodes: 6, buckets: 1, each: node.Config{RebuildRate: rate}}
+	// The buckets cannot split further, and grow until a rebuild takes many slices.
+	on := stage{settings: node.GridConfig{BucketsPerNode: 1, RebuildAfter: wait}, nodes: 6, buckets: 4, each: node.Config{RebuildRate: rate}}
 	play(t, on, func(s *scene) {
-		s.fill(1200, 4000)
+		s.fill(2500, 4000)
 		s.add(on.each)
 		before := s.settle()
 		lost := before.Groups[0].Data[1]
 		victim := slices.IndexFunc(before.Nodes, func(n node.NodeStatus) bool { return n.Name == lost.Holder })
-		if n := before.Nodes[victim]; len(before.Moves) > 0 || lost.State != "whole" || n.StoredBytes != lost.StoredBytes || n.MemoryBytes == 0 {
+		if n := before.Nodes[victim]; len(before.Moves) > 0 || lost.State != "whole" || n.StoredBytes < lost.StoredBytes || n.MemoryBytes == 0 {
 			s.t.Fatalf("settled with the moves %+v, and %+v on %+v", before.Moves, lost, n)
 		}
 
@@ -27,13 +28,14 @@ func TestStatusFollowsARebuild(t *testing.T) {
 		var bucket node.BucketStatus
 		moving := func() bool {
 			status := s.status()
-			if bucket = status.Groups[0].Data[1]; len(status.Moves) > 0 {
-				move = status.Moves[0]
+			i := slices.IndexFunc(status.Moves, func(m node.Move) bool { return m.Kind == "rebuild" && m.Bucket == lost.Bucket })
+			if bucket = status.Groups[0].Data[1]; i >= 0 {
+				move = status.Moves[i]
 			}
-			return len(status.Moves) > 0
+			return i >= 0
 		}
 		s.await("a stand-in waits", func() bool { return moving() && move.Waiting })
-		if move.Kind != "rebuild" || move.Bucket != lost.Bucket || move.From != lost.Holder || move.To != bucket.Holder || bucket.State != "filling" {
+		if move.From != lost.Holder || move.To != bucket.Holder || bucket.State != "filling" {
 			s.t.Fatalf("%+v became %+v, with the move %+v", lost, bucket, move)
 		}
 
