@@ -7,6 +7,7 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/gate"
 	"github.com/lhgrid/lhgrid/node/internal/httpapi"
 	"github.com/lhgrid/lhgrid/node/internal/metrics"
+	"github.com/lhgrid/lhgrid/node/internal/page"
 )
 
 // front is the servers behind a node's socket and gateways.
@@ -14,16 +15,18 @@ type front struct {
 	socket *gate.Server
 	// http is nil while that gateway is off.
 	http *gate.Server
+	page *page.Site
 }
 
 func (h *home) serve(s service) {
 	log := h.cfg.Logger
 	socket := httpapi.NewServer(s, log)
 	figures := metrics.New(s)
-	socket.Handler = gate.Route(http.MethodGet, "/metrics", figures, socket.Handler)
-	h.front = &front{}
+	routes := gate.Route(http.MethodGet, "/metrics", figures, socket.Handler)
+	socket.Handler = gate.Route(http.MethodPost, httpapi.PathPage, httpapi.PageHandler(s), routes)
+	h.front = &front{page: page.New(routes, log)}
 	if h.gateways.http != nil {
-		h.front.http = gate.Serve(h.gateways.http, figures.Count(h.guard(s.Name(), socket.Handler)), log)
+		h.front.http = gate.Serve(h.gateways.http, figures.Count(h.guard(s.Name(), routes)), log)
 	}
 	h.front.socket = gate.Run(h.socket, socket, log)
 }
@@ -37,6 +40,7 @@ func (h *home) guard(name string, routes http.Handler) http.Handler {
 
 // hangUp ends the connections, after the listeners are closed.
 func (f *front) hangUp() {
+	f.page.Close()
 	f.http.Close()
 	f.socket.Close()
 }

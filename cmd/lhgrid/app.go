@@ -53,7 +53,7 @@ func sections() []section {
 			putCommand(), getCommand(), delCommand(), scanCommand(),
 		}},
 		{"The grid", []command{
-			statusCommand(), locateCommand(), checkCommand(), recoverCommand(),
+			statusCommand(), uiCommand(), locateCommand(), checkCommand(), recoverCommand(),
 		}},
 		{"Other", []command{
 			demoCommand(), benchCommand(), versionCommand(), helpCommand(),

@@ -18,7 +18,7 @@ Your own node and its folder are not touched.`,
 		examples: []string{"lhgrid demo", "lhgrid demo --nodes 12 --keep"},
 		flags: []cli.Flag{
 			&cli.IntFlag{Name: "nodes", Value: demo.DefaultNodes, Usage: "run `N` nodes"},
-			toggle("keep", "keep the grid running afterwards, until Ctrl-C"),
+			toggle("keep", "keep the grid running until Ctrl-C, and print its page's address"),
 		},
 		action: runDemo,
 	}
@@ -42,11 +42,15 @@ func runDemo(in invocation) error {
 		return err
 	}
 	summary, err := d.Run(in.ctx, nodes)
+	if err == nil && in.line.Bool("keep") {
+		summary.Page, err = d.Page(in.ctx)
+	}
 	if err == nil {
 		err = in.result(summary, "")
 	}
 	if err == nil && in.line.Bool("keep") {
-		in.notef("\nThe grid runs until Ctrl-C. In another terminal, try:\n  lhgrid --dir %s status\n", printable(summary.Dir))
+		in.notef("\nThe grid runs until Ctrl-C. See it in a browser:\n  %s\nOr in another terminal:\n  lhgrid --dir %s status\n",
+			summary.Page, printable(summary.Dir))
 		<-in.ctx.Done()
 	}
 	return errors.Join(err, d.Close())

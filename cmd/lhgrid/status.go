@@ -99,11 +99,11 @@ func describeStatus(s node.Status) string {
 		counted(s.Records, "record"), bytesText(s.UserBytes), bytesText(s.StoredBytes), counted(s.File.Buckets, "data bucket"))
 	text += fmt.Sprintf("Level %d, split pointer %d; groups of %d data and %d parity buckets.\n\n",
 		s.File.Level, s.File.SplitPointer, s.File.GroupSize, s.File.Parity)
-	rows := []string{"NODE\tSTATE\tROLE\tCOORDINATOR\tDATA\tPARITY"}
+	rows := []string{"NODE\tSTATE\tROLE\tCOORDINATOR\tMEMORY\tDISK\tDATA\tPARITY"}
 	for _, n := range s.Nodes {
 		rows = append(rows, describeNode(n, n.Name == s.Self.Name))
 	}
-	text += table(rows)
+	text += table(rows) + describeMoves(s.Moves)
 	for _, w := range s.Warnings {
 		text += fmt.Sprintf("\nWarning: %s\n", printable(w.Text))
 	}
@@ -133,7 +133,40 @@ func describeNode(n node.NodeStatus, self bool) string {
 	} else if n.Voter {
 		seat = "voter"
 	}
-	return strings.Join([]string{name, printable(n.State), role, seat, listed(n.Data), listed(n.Parity)}, "\t")
+	memory, disk := "-", "-"
+	if n.MemoryLimit > 0 { // It has answered.
+		memory, disk = usedText(n.MemoryBytes, n.MemoryLimit), usedText(n.StoredBytes, n.DiskLimit)
+	}
+	return strings.Join([]string{name, printable(n.State), role, seat, memory, disk, listed(n.Data), listed(n.Parity)}, "\t")
+}
+
+func describeMoves(moves []node.Move) string {
+	if len(moves) == 0 {
+		return ""
+	}
+	rows := []string{"MOVING\tBUCKET\tFROM\tTO\tDONE"}
+	for _, m := range moves {
+		bucket, done := m.Bucket, fmt.Sprintf("%.0f%%", 100*m.Progress)
+		if m.Into != "" {
+			bucket += " into " + m.Into
+		}
+		if m.Waiting {
+			done = "waiting"
+		}
+		cells := []string{m.Kind, bucket, m.From, m.To, done}
+		for i, cell := range cells {
+			cells[i] = cmp.Or(printable(cell), "-")
+		}
+		rows = append(rows, strings.Join(cells, "\t"))
+	}
+	return "\n" + table(rows)
+}
+
+func usedText(used, limit int64) string {
+	if limit == 0 {
+		return bytesText(used)
+	}
+	return bytesText(used) + " of " + bytesText(limit)
 }
 
 func bytesText(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }

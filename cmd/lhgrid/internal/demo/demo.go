@@ -48,6 +48,8 @@ type Summary struct {
 	Tolerance int `json:"tolerance"`
 	// Dir is the folder of a node that runs until Close.
 	Dir string `json:"dir"`
+	// Page is for the address of that node's page.
+	Page string `json:"page,omitempty"`
 }
 
 // New prepares a demo whose nodes are run by the lhgrid program at binary.
@@ -91,7 +93,15 @@ func (d *Demo) Run(ctx context.Context, nodes int) (Summary, error) {
 	}
 	d.printf("Done in %s.\n", since(start))
 	running := d.grid.Running()
-	return Summary{len(running), len(d.records), d.status.File.Buckets, d.status.Tolerance, d.grid.Dir(running[0])}, d.outErr
+	return Summary{
+		Nodes: len(running), Records: len(d.records), Buckets: d.status.File.Buckets, Tolerance: d.status.Tolerance, Dir: d.grid.Dir(running[0]),
+	}, d.outErr
+}
+
+// Page returns the address of a running node's page.
+func (d *Demo) Page(ctx context.Context) (string, error) {
+	page, err := d.grid.Client(d.grid.Running()[0]).Page(ctx)
+	return page.URL, err
 }
 
 // Close kills the nodes and deletes their folders.
