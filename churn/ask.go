@@ -3,6 +3,7 @@ package churn
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -14,13 +15,16 @@ import (
 // until it is granted or refused. Every request is safe to repeat. On success,
 // this node's map shows the result.
 func Ask(ctx context.Context, net *p2pnet.Net, request wire.Message) error {
+	began := time.Now()
 	for backoff := (task.Backoff{Max: maxRetryPause}); ; {
 		m, replaced := net.View().Watch()
 		err := askLeader(ctx, net, m.Leader, request)
-		if cause := wire.CauseOf(err); err == nil || cause == wire.Refused || cause == wire.Malformed {
+		if cause := wire.CauseOf(err); err == nil || cause == wire.Refused || cause == wire.Copied || cause == wire.Malformed {
 			return err
 		}
-		net.AskAround()
+		if net.AskAround(); time.Since(began) > maxRetryPause {
+			net.Search() // this takes longer than an election, so the voters may have moved
+		}
 		if !task.Wait(ctx, replaced, backoff.Next()) {
 			return fmt.Errorf("the coordinator does not answer; most of its voters must be up: %w", err)
 		}

@@ -18,7 +18,7 @@ const (
 	reportTimeout = 3 * time.Second
 	// reportPause passes between two reports about one node.
 	reportPause = 100 * time.Millisecond
-	// helloInterval is how often a node compares its addresses with the map.
+	// helloInterval is how often a node compares itself with a map that stays the same.
 	helloInterval = 5 * time.Second
 )
 
@@ -30,6 +30,7 @@ type Detector struct {
 	self        wire.Hello
 	tasks       *task.Group
 	failed      func(error)
+	moved       task.Signal
 	stopping    atomic.Bool
 	suspicions  atomic.Int64
 	reporting   sync.Map // of grid.NodeID
@@ -37,13 +38,14 @@ type Detector struct {
 
 // NewDetector returns the detector of the node that self describes.
 func NewDetector(c *Coordinator, self wire.Hello, failed func(error)) *Detector {
-	return &Detector{coordinator: c, self: self, tasks: task.NewGroup(), failed: failed}
+	return &Detector{coordinator: c, self: self, tasks: task.NewGroup(), failed: failed, moved: task.NewSignal()}
 }
 
 // Start begins to watch, after the net has started.
 func (d *Detector) Start() {
 	d.tasks.Go(d.runWatch)
 	d.tasks.Go(d.runHello)
+	d.tasks.Go(d.runVigil)
 }
 
 // Close ends the detector.
@@ -106,12 +108,26 @@ func Watched(m *grid.Map, self grid.NodeID) []grid.NodeID {
 	return slices.DeleteFunc(slices.Compact(ids), func(id grid.NodeID) bool { return id == self || !m.IsUp(id) })
 }
 
+// Moved has the coordinator told of this node's new addresses.
+func (d *Detector) Moved() { d.moved.Raise() }
+
+// runHello starts afresh after each move, so that no retry bears old addresses.
 func (d *Detector) runHello(ctx context.Context) {
-	net, hello := d.coordinator.net, d.self
-	for checked := (time.Time{}); ctx.Err() == nil && !d.stopping.Load(); {
-		if time.Since(checked) >= helloInterval {
-			hello.Addrs, checked = net.Addrs(), time.Now()
+	for ctx.Err() == nil {
+		here := task.NewGroup()
+		here.Go(d.keepDescribed)
+		select {
+		case <-d.moved:
+		case <-ctx.Done():
 		}
+		here.Stop()
+	}
+}
+
+func (d *Detector) keepDescribed(ctx context.Context) {
+	net, hello := d.coordinator.net, d.self
+	hello.Addrs = net.Addrs()
+	for ctx.Err() == nil && !d.stopping.Load() {
 		m, replaced := net.View().Watch()
 		pause := helloInterval
 		hello.Mute = d.coordinator.Mute()
@@ -119,13 +135,34 @@ func (d *Detector) runHello(ctx context.Context) {
 			attempt, cancel := context.WithTimeout(ctx, helloInterval)
 			err := Ask(attempt, net, &hello)
 			cancel()
-			if wire.CauseOf(err) == wire.Refused {
+			if cause := wire.CauseOf(err); cause == wire.Refused || cause == wire.Copied {
 				d.failed(err)
 				return
 			}
 			pause = maxRetryPause
 		}
 		task.Wait(ctx, replaced, pause)
+	}
+}
+
+// runVigil ends this node if a newer map leads to another run of it. The leader
+// checks a hello likewise, but a copy of the leader says hello only to itself.
+func (d *Detector) runVigil(ctx context.Context) {
+	net := d.coordinator.net
+	for checked := []string(nil); ; {
+		m, replaced := net.View().Watch()
+		if entry := m.Node(net.Self()); entry.Incarnation != d.self.Incarnation && !slices.Equal(entry.Addrs, checked) {
+			if err := net.RefuseCopy(ctx, entry, &d.self); err != nil {
+				d.failed(err)
+				return
+			}
+			checked = entry.Addrs
+		}
+		select {
+		case <-replaced:
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 

@@ -97,6 +97,11 @@ func described(n *grid.Node, h *wire.Hello) bool {
 }
 
 func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) error {
+	if n := r.net.Map().Node(from); n != nil && n.Presence == grid.Up && n.Incarnation != m.Incarnation {
+		if err := r.net.RefuseCopy(ctx, n, m); err != nil {
+			return err
+		}
+	}
 	// A call that got through one way, or long ago, proves nothing.
 	if !r.net.Probe(ctx, from) {
 		return fmt.Errorf("%s does not answer", r.net.Map().Name(from))

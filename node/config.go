@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	defaultListen = ":7420"
+	defaultPort   = "7420"
+	defaultListen = ":" + defaultPort
 	defaultMemory = 512 << 20
 	// fallbackName names a node whose machine has no name.
 	fallbackName = "node"
@@ -51,13 +52,15 @@ type Config struct {
 	NoStore *bool
 	// Gossip, as new(false), turns off the gossip of moves, which only saves retries.
 	Gossip *bool
+	// MDNS, as new(false), keeps the node from announcing itself on the LAN, and from
+	// finding members there. A node that listens on loopback never does either.
+	MDNS *bool
+	// Peers are the HOST or HOST:PORT of members to try first, for a node that may no
+	// longer know where any member is, or whose Invite does not. [Off] forgets them.
+	Peers []string
 	// HTTP and Redis are the HOST:PORT of those gateways, by default [Off]. Both ask
 	// for the contents of the file "token" in Dir, and neither is encrypted.
 	HTTP, Redis string
-
-	// Peers are the HOST:PORT of members to try first, for a node that may no longer
-	// know where any member is.
-	Peers []string
 
 	// Grid applies when the node creates a grid. Later starts may only repeat it.
 	Grid GridConfig
@@ -72,7 +75,8 @@ type Config struct {
 // Unlimited, as [Config.Disk] or [Config.RebuildRate], lifts a remembered limit.
 const Unlimited int64 = -1
 
-// Off, as [Config.HTTP] or [Config.Redis], closes a remembered gateway.
+// Off, as [Config.HTTP] or [Config.Redis], closes a remembered gateway. As the only
+// one of [Config.Peers], it forgets the remembered ones.
 const Off = "off"
 
 // GridConfig holds the settings that are fixed when a grid is created. A zero
@@ -148,6 +152,9 @@ func (c Config) validate() error {
 			return fmt.Errorf("%w: a gateway's address must be HOST:PORT, such as 127.0.0.1:7421, or %q, not %q", ErrInvalid, Off, addr)
 		}
 	}
+	if _, err := parsePeers(c.Peers); err != nil {
+		return err
+	}
 	if c.Memory < 0 {
 		return fmt.Errorf("%w: the memory must not be negative, as %d is", ErrInvalid, c.Memory)
 	}
@@ -193,6 +200,12 @@ func (c Config) over(f folder.Flags) folder.Flags {
 	}
 	if c.Gossip != nil {
 		f.NoGossip = !*c.Gossip
+	}
+	if c.MDNS != nil {
+		f.NoMDNS = !*c.MDNS
+	}
+	if len(c.Peers) > 0 {
+		f.Peers, _ = parsePeers(c.Peers) // They are validated.
 	}
 	return f
 }

@@ -110,7 +110,7 @@ func (h *home) bind(flags *folder.Flags) (*host.Host, error) {
 		return nil, err
 	}
 	lastAddr := func() string { return net.JoinHostPort(hostname, strconv.Itoa(flags.Port)) }
-	cfg := host.Config{Key: key, Listen: listen, NoGossip: flags.NoGossip, Logger: h.cfg.Logger}
+	cfg := host.Config{Key: key, Listen: listen, NoGossip: flags.NoGossip, MDNS: !flags.NoMDNS, Logger: h.cfg.Logger}
 	if port == 0 {
 		cfg.Listen = lastAddr()
 	}

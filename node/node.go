@@ -69,6 +69,7 @@ func startPeer(ctx context.Context, cfg Config, m platform.Machine, flags folder
 		Disk:        flags.Disk,
 		RebuildRate: flags.RebuildRate,
 		NoStore:     flags.NoStore,
+		Peers:       flags.Peers,
 		Logger:      cfg.Logger,
 	})
 }

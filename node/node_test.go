@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -134,11 +135,11 @@ func TestPickedPortIsGivenUpWhenTaken(t *testing.T) {
 
 func TestLaterFlagsReplaceRememberedOnes(t *testing.T) {
 	remembered := folder.Flags{Name: "a", Listen: loopback, Memory: 1, Disk: 3, RebuildRate: 4, NoStore: true, NoGossip: true}
-	if got := (Config{}).over(remembered); got != remembered {
+	if got := (Config{}).over(remembered); !reflect.DeepEqual(got, remembered) {
 		t.Errorf("no flags gave %+v", got)
 	}
 	got := Config{Name: "b", Memory: 2, Disk: Unlimited, RebuildRate: 5, NoStore: new(false), Gossip: new(true)}.over(remembered)
-	if want := (folder.Flags{Name: "b", Listen: loopback, Memory: 2, RebuildRate: 5}); got != want {
+	if want := (folder.Flags{Name: "b", Listen: loopback, Memory: 2, RebuildRate: 5}); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	if s := (GridConfig{RebuildAfter: RebuildAtOnce}).over(grid.DefaultSettings()); s.RebuildAfter != 0 {

@@ -55,6 +55,7 @@ func (h *home) prepare(ctx context.Context) (restart bool, err error) {
 // prepareFirstStart readies a folder that holds no grid for creating or joining one.
 func (h *home) prepareFirstStart() error {
 	dir, joining := h.folder.Dir(), h.cfg.Invite != ""
+	h.state.Flags.Peers = nil // They were of another grid, and must not see this one's invite.
 	switch phase := h.state.Phase; {
 	case phase == folder.Member:
 		return fmt.Errorf("%w: the data of the node in %s is missing; evict that node from its grid, delete the folder, and join again",

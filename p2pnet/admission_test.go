@@ -14,11 +14,13 @@ func invited(g grid.ID, secret string) *wire.Join {
 	return &wire.Join{Grid: g, Secret: []byte(secret), Hello: wire.Hello{Name: "newcomer"}}
 }
 
+// A stranger calls a member as if it were one.
 func TestAStrangersCallReachesNoHandler(t *testing.T) {
 	inOffice(t, func(t *testing.T, o *office) {
 		member, stranger := o.start(1, o.first), o.start(4, o.edited(addNode))
 		wantFailure(t, stranger.echo(t, 1, nil), wire.Unreachable, "not a member of this grid; join with an invite")
 		wantFailure(t, stranger.Push(t.Context(), 1), wire.Unreachable, "not a member")
+		wantFailure(t, stranger.Call(t.Context(), 1, &wire.Meet{}, nil), wire.Unreachable, "not a member")
 		if member.served.Load() != 0 || member.Map().Rev != o.first.Rev {
 			t.Errorf("the member served %d calls, and has revision %d", member.served.Load(), member.Map().Rev)
 		}
@@ -26,6 +28,7 @@ func TestAStrangersCallReachesNoHandler(t *testing.T) {
 	})
 }
 
+// An evicted node calls a member, and then tries a good invite.
 func TestARemovedNodeIsToldSoAndStaysOut(t *testing.T) {
 	inOffice(t, func(t *testing.T, o *office) {
 		member := o.start(1, o.edited(func(d *grid.Draft) { d.EditNode(2).Presence = grid.Evicted }))

@@ -88,6 +88,15 @@ func (e endpoint) Self() platform.PeerID { return e.self }
 func (e endpoint) Addrs() []string       { return nil }
 func (e endpoint) Publish([]byte)        {}
 
+func (e endpoint) Run() platform.RunID              { return 0 }
+func (e endpoint) HangUp(platform.PeerID, []string) {}
+func (e endpoint) Watch(platform.Watcher)           {}
+func (e endpoint) Announce(uint64) bool             { return false }
+
+func (e endpoint) Identify(context.Context, string) (platform.Identity, error) {
+	return platform.Identity{}, errors.ErrUnsupported
+}
+
 func (e endpoint) Serve(l platform.Listener) error {
 	e.office.listeners.Store(e.self, l)
 	return nil

@@ -135,7 +135,7 @@ func (l *link) open(ctx context.Context) (platform.Stream, error) {
 	if node == nil || node.Gone() {
 		return nil, wire.Errorf(wire.Unreachable, "it is not a member")
 	}
-	return n.network.Dial(ctx, node.Peer, node.Addrs, l.lane)
+	return n.network.Dial(ctx, node.Peer, l.peer.addrs(node), l.lane)
 }
 
 // run reads and writes until the link fails.
@@ -182,6 +182,7 @@ func (l *link) receive(f wire.Frame) error {
 	}
 	if !l.proven.Load() {
 		l.proven.Store(true)
+		l.peer.met.Store(true)
 	}
 	l.net.noteRevision(l.peer, f.Rev)
 	if f.Kind > wire.KindFailure {

@@ -41,7 +41,7 @@ func (n *Net) Watch(ids []grid.NodeID) {
 func (n *Net) runTicker(ctx context.Context) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
-	for {
+	for alarm := (alarm{last: time.Now()}); ; {
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
@@ -51,9 +51,12 @@ func (n *Net) runTicker(ctx context.Context) {
 		for _, l := range n.allLinks() {
 			l.tick(now)
 		}
+		heard := false
 		for _, p := range n.allPeers() {
+			heard = heard || p.heard.Load() && p.id != n.Self()
 			n.tickPeer(p, now)
 		}
+		n.tickSearch(&alarm, now, heard)
 	}
 }
 

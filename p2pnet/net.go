@@ -44,6 +44,8 @@ type Net struct {
 	serving  chan struct{} // a token for each running handler
 	asking   *rate.Limiter
 	door     door
+	search   search
+	place    atomic.Pointer[place]
 
 	mu     sync.RWMutex
 	closed bool
@@ -57,6 +59,8 @@ type Events struct {
 	Silent func(grid.NodeID)
 	// Removed reports that a member counts this node as gone for good.
 	Removed func()
+	// Moved reports that Addrs has changed.
+	Moved func()
 }
 
 // peer is what is known of another member, or of this node as its own callee.
@@ -69,6 +73,9 @@ type peer struct {
 	via       atomic.Uint32
 	searching atomic.Bool // for such a member
 	watched   atomic.Bool
+	met       atomic.Bool // it has talked to this run
+	lead      atomic.Pointer[lead]
+	checking  atomic.Bool // a claim about its address
 
 	quiet  int           // ticks; the ticker's alone
 	downAt grid.Revision // the map watcher's alone
@@ -77,7 +84,7 @@ type peer struct {
 // New returns a Net that can only Join until it is started.
 func New(network platform.Network, view *grid.View, log *slog.Logger) (*Net, error) {
 	n := &Net{
-		network: network, view: view, log: log, tasks: task.NewGroup(), door: newDoor(),
+		network: network, view: view, log: log, tasks: task.NewGroup(), door: newDoor(), search: newSearch(),
 		asking:  rate.NewLimiter(rate.Every(askInterval), 1),
 		serving: make(chan struct{}, maxHandlers), peers: map[grid.NodeID]*peer{}, links: map[*link]struct{}{},
 	}
@@ -86,16 +93,22 @@ func New(network platform.Network, view *grid.View, log *slog.Logger) (*Net, err
 	n.HandleInline(wire.KindFetchMap, n.serveFetchMap)
 	n.HandleInline(wire.KindPush, n.servePush)
 	n.HandleInline(wire.KindJoin, n.serveRepeatedJoin)
+	n.HandleInline(wire.KindMeet, n.serveMeet)
+	n.place.Store(&place{})
+	network.Watch(listener{n})
+	n.readAddrs()
 	return n, network.Serve(listener{n})
 }
 
 // Start begins to serve, with the handlers given so far. The view must hold a
-// map that includes this node.
-func (n *Net) Start(events Events) {
-	n.events = events
+// map that includes this node. Peers are the HOST:PORT at which to look for members
+// that are not where the map says.
+func (n *Net) Start(events Events, peers ...string) {
+	n.events, n.search.peers = events, peers
 	n.self.Store(uint32(n.Self()))
 	n.tasks.Go(n.runTicker)
 	n.tasks.Go(n.followMap)
+	n.tasks.Go(n.runSearch)
 }
 
 // Self returns this node's ID.
@@ -107,10 +120,7 @@ func (n *Net) Self() grid.NodeID {
 }
 
 // Addrs returns the addresses on which this node listens.
-func (n *Net) Addrs() []string {
-	addrs := n.network.Addrs()
-	return addrs[:min(len(addrs), wire.MaxAddrs)]
-}
+func (n *Net) Addrs() []string { return n.place.Load().addrs }
 
 // Close fails all calls, waits for all handlers, and closes the network.
 func (n *Net) Close() error {

@@ -119,6 +119,7 @@ func arguments(cfg node.Config) []string {
 	limit("rebuild-rate", cfg.RebuildRate)
 	flag(cfg.NoStore != nil && *cfg.NoStore, "no-store", true)
 	flag(cfg.Gossip != nil && !*cfg.Gossip, "gossip", false)
+	flag(cfg.MDNS != nil && !*cfg.MDNS, "mdns", false)
 	flag(cfg.HTTP != "", "http", cfg.HTTP)
 	flag(cfg.Redis != "", "redis", cfg.Redis)
 	for _, addr := range cfg.Peers {

@@ -12,6 +12,7 @@ import (
 	"time"
 )
 
+// Start is run twice on one folder.
 func TestSecondStartInAFolder(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
@@ -27,6 +28,7 @@ func TestSecondStartInAFolder(t *testing.T) {
 	equal(t, f.ok("get", "k"), "v")
 }
 
+// Another program has the port, at a first start and at a later one.
 func TestPortIsTaken(t *testing.T) {
 	t.Parallel()
 	other, err := net.Listen("tcp", "127.0.0.1:0")
@@ -43,6 +45,7 @@ func TestPortIsTaken(t *testing.T) {
 	f.serve("start")
 }
 
+// The folder's path is longer than a socket's may be.
 func TestLongPath(t *testing.T) {
 	t.Parallel()
 	f := folder{t, filepath.Join(t.TempDir(), strings.Repeat("long", 50))}
@@ -77,6 +80,7 @@ func TestLimitsAreRememberedUntilTheyAreLifted(t *testing.T) {
 	equal(t, limits("--rebuild-rate=unlimited"), "<nil> <nil>")
 }
 
+// Someone ran start where they meant join. Only a grid that is empty and alone gives way.
 func TestStartWhereJoinWasMeant(t *testing.T) {
 	t.Parallel()
 	host := newFolder(t)
@@ -105,6 +109,7 @@ func TestStartWhereJoinWasMeant(t *testing.T) {
 	hosting.stop()
 }
 
+// Someone tries to join with nonsense, with half an invite, and with an expired one.
 func TestBadInvites(t *testing.T) {
 	t.Parallel()
 	host := newFolder(t)

@@ -59,9 +59,10 @@ func nodeFlags() []cli.Flag {
 		&cli.StringFlag{Name: "rebuild-rate", Usage: "fetch at most this `SIZE` a second to rebuild or move buckets", DefaultText: unlimited},
 		toggle("no-store", "be a client only, and hold no data"),
 		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
+		&cli.BoolFlag{Name: "mdns", Value: true, Usage: "find members on the LAN; --mdns=false sends and hears no multicast"},
+		&cli.StringSliceFlag{Name: "peer", Usage: "first try the member at `HOST[:PORT]`; may be repeated, and off forgets all"},
 		&cli.StringFlag{Name: "http", Usage: "serve HTTP on `HOST:PORT`, to callers with the folder's token", DefaultText: node.Off},
 		&cli.StringFlag{Name: "redis", Usage: "serve the Redis protocol on `HOST:PORT`; the token is the password", DefaultText: node.Off},
-		&cli.StringSliceFlag{Name: "peer", Usage: "first try the member at `HOST:PORT`"},
 	}
 }
 
@@ -96,6 +97,9 @@ func (in invocation) nodeConfig() (node.Config, error) {
 	}
 	if line.IsSet("gossip") {
 		cfg.Gossip = new(line.Bool("gossip"))
+	}
+	if line.IsSet("mdns") {
+		cfg.MDNS = new(line.Bool("mdns"))
 	}
 	var err error
 	if cfg.Memory, err = in.size("memory"); err != nil {

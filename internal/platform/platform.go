@@ -35,8 +35,18 @@ const (
 // reads and writes fail at both ends.
 type Stream = io.ReadWriteCloser
 
+// RunID is drawn anew for each Network. It tells apart two nodes with one key.
+type RunID uint64
+
+// Identity is who listens on an address.
+type Identity struct {
+	Peer PeerID
+	Run  RunID
+}
+
 // Network connects a node to its peers.
 type Network interface {
+	Finder
 	Self() PeerID
 	// Addrs lists the HOST:PORT addresses on which peers may reach this node.
 	Addrs() []string
@@ -49,6 +59,32 @@ type Network interface {
 	// Publish spreads data among the members, with no promise. It never blocks.
 	Publish(data []byte)
 	Close() error
+}
+
+// Finder is the part of a Network that deals with changing addresses.
+type Finder interface {
+	Run() RunID
+	// Identify returns who listens on HOST:PORT, with the peer ID proven. It calls
+	// as a stranger, on a connection of its own, and so disturbs no other.
+	Identify(ctx context.Context, addr string) (Identity, error)
+	// HangUp closes the connections with a peer that end at any of the hosts in
+	// addrs. It never blocks.
+	HangUp(peer PeerID, addrs []string)
+	// Watch starts telling w of the machine's networks. It is called once.
+	Watch(w Watcher)
+	// Announce tells the LAN that this node is of a grid, and asks who else is.
+	// From then on, the node answers such questions. It never blocks, and reports
+	// false if it cannot do that.
+	Announce(grid uint64) bool
+}
+
+// Watcher is told of the machine's networks. Its methods do not block.
+type Watcher interface {
+	// Changed reports that the machine has gained or lost an address or a link.
+	Changed()
+	// Heard passes on a claim, which anybody on the LAN can make, that a peer of the
+	// announced grid listens on HOST:PORT.
+	Heard(peer PeerID, addr string)
 }
 
 // Listener receives what arrives from the network. Its methods do not block.

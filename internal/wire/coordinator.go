@@ -19,20 +19,50 @@ type Hello struct {
 	Name          string
 	Addrs         []string
 	Incarnation   grid.Incarnation
+	Run           platform.RunID
 	Disk          int64
 	NoStore, Mute bool
 }
 
 func (m *Hello) Code(c *codec.Coder) {
 	codec.String(c, &m.Name)
-	codec.List(c, &m.Addrs, func(c *codec.Coder, addr *string) {
+	codeAddrs(c, &m.Addrs)
+	codec.Int(c, &m.Incarnation)
+	codec.Fixed(c, &m.Run)
+	codec.Int(c, &m.Disk)
+	codec.Flags(c, &m.NoStore, &m.Mute)
+	c.Require(m.Name != "" && len(m.Name) <= MaxNameBytes)
+}
+
+func codeAddrs(c *codec.Coder, addrs *[]string) {
+	codec.List(c, addrs, func(c *codec.Coder, addr *string) {
 		codec.String(c, addr)
 		c.Require(len(*addr) <= MaxAddrBytes)
 	})
-	codec.Int(c, &m.Incarnation)
-	codec.Int(c, &m.Disk)
-	codec.Flags(c, &m.NoStore, &m.Mute)
-	c.Require(m.Name != "" && len(m.Name) <= MaxNameBytes && len(m.Addrs) <= MaxAddrs)
+	c.Require(len(*addrs) <= MaxAddrs)
+}
+
+// Meet tells a member where nodes are, with no need for the coordinator. It is
+// answered with the callee's own Meet.
+type Meet struct {
+	// Sightings are of the sender, and of the members that it is in touch with.
+	Sightings []Sighting
+	// Lost are addresses that the sender has lost while it ran.
+	Lost []string
+}
+
+// Sighting is where a node listens.
+type Sighting struct {
+	Node  grid.NodeID
+	Addrs []string
+}
+
+func (m *Meet) Code(c *codec.Coder) {
+	codec.List(c, &m.Sightings, func(c *codec.Coder, s *Sighting) {
+		codec.Int(c, &s.Node)
+		codeAddrs(c, &s.Addrs)
+	})
+	codeAddrs(c, &m.Lost)
 }
 
 // Join is the one call that a stranger may make, to any member. It is answered
@@ -120,6 +150,7 @@ func (m *GiveUp) Code(c *codec.Coder) {
 
 func (*GiveUp) Kind() Kind   { return KindGiveUp }
 func (*Hello) Kind() Kind    { return KindHello }
+func (*Meet) Kind() Kind     { return KindMeet }
 func (*Join) Kind() Kind     { return KindJoin }
 func (*Admit) Kind() Kind    { return KindAdmit }
 func (*Absence) Kind() Kind  { return KindAbsence }

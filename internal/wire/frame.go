@@ -37,6 +37,7 @@ const (
 	KindJoin
 	KindAdmit
 	KindHello
+	KindMeet
 	KindAbsence
 	KindSuspect
 	KindLeave
@@ -135,6 +136,7 @@ const (
 	NotLeader                // the callee does not lead the coordinator
 	Refused                  // the coordinator will not do that
 	Outdated                 // the call belongs to another epoch or attempt
+	Copied                   // another node runs with the caller's key
 )
 
 // Error is the body of a failure frame, and the error of a failed call.

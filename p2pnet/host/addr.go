@@ -53,6 +53,8 @@ func listen(sw *swarm.Swarm, ip netip.Addr, port uint16) error {
 	return sw.AddListenAddr(addr) // unlike Listen, it keeps the error's cause
 }
 
+func (b binding) loopback() bool { return b.ips[0].IsLoopback() }
+
 // reachable lists the binding's HOST:PORT addresses, loopback last.
 func (b binding) reachable(interfaces func() []netip.Addr) []string {
 	ips := slices.Clone(b.ips)
@@ -82,10 +84,15 @@ func rank(ip netip.Addr) int {
 	return r
 }
 
-// interfaceIPs returns the addresses of the interfaces that are up, or only
-// loopback where the system does not tell.
-func interfaceIPs() []netip.Addr {
-	var ips []netip.Addr
+// attachment is one address of an interface that is up.
+type attachment struct {
+	index  int
+	flags  net.Flags
+	prefix netip.Prefix
+}
+
+// attachments returns none where the system does not tell.
+func attachments() (all []attachment) {
 	interfaces, _ := net.Interfaces()
 	for _, iface := range interfaces {
 		if iface.Flags&net.FlagUp == 0 {
@@ -94,9 +101,19 @@ func interfaceIPs() []netip.Addr {
 		addrs, _ := iface.Addrs()
 		for _, addr := range addrs {
 			if prefix, err := netip.ParsePrefix(addr.String()); err == nil {
-				ips = append(ips, prefix.Addr().Unmap())
+				all = append(all, attachment{iface.Index, iface.Flags, prefix})
 			}
 		}
+	}
+	return all
+}
+
+// interfaceIPs returns the addresses of the interfaces that are up, or only
+// loopback where the system does not tell.
+func interfaceIPs() []netip.Addr {
+	var ips []netip.Addr
+	for _, a := range attachments() {
+		ips = append(ips, a.prefix.Addr().Unmap())
 	}
 	if len(ips) == 0 {
 		return []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1})}

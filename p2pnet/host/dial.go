@@ -113,7 +113,9 @@ func (h *Host) confirm(ctx context.Context, conn network.Conn, id protocol.ID) (
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { h.abandon(s) })
-	err = propose(s, id)
+	if err = propose(s, id); err == nil {
+		err = s.SetProtocol(id)
+	}
 	if !stop() {
 		return nil, ctx.Err()
 	}

@@ -3,7 +3,7 @@
 // It assembles a swarm by hand, since libp2p.New links every transport and
 // always runs identify, whose rate limits and remembered addresses only get in
 // the way of a grid that knows its members. It contacts no address but those
-// given to Dial.
+// given to Dial and Identify, and the LAN's mDNS group.
 package host
 
 import (
@@ -36,6 +36,8 @@ type Config struct {
 	Listen string
 	// NoGossip turns pubsub off: Publish drops everything, and nothing arrives.
 	NoGossip bool
+	// MDNS lets Announce use multicast DNS, unless the host listens on loopback.
+	MDNS bool
 	// Logger may be nil.
 	Logger *slog.Logger
 }
@@ -46,6 +48,8 @@ type Host struct {
 	swarm   *swarm.Swarm
 	base    *blankhost.BlankHost
 	bound   binding
+	run     platform.RunID
+	mdns    *responder // nil without mDNS
 	serving atomic.Bool
 	outbox  chan []byte // what Publish has queued; nil without gossip
 
@@ -74,7 +78,7 @@ func New(cfg Config) (*Host, error) {
 		return nil, fmt.Errorf("the node's key is damaged: %w", err)
 	}
 	silenceLibp2p()
-	h := &Host{log: cfg.Logger}
+	h := &Host{log: cfg.Logger, run: newRunID()}
 	if h.log == nil {
 		h.log = slog.New(slog.DiscardHandler)
 	}
@@ -93,6 +97,9 @@ func New(cfg Config) (*Host, error) {
 	h.swarm.SetStreamHandler(h.answer)
 	if h.bound, err = bind(h.swarm, cfg.Listen); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot listen on %q: %w", cfg.Listen, err), h.Close())
+	}
+	if cfg.MDNS && !h.bound.loopback() {
+		h.mdns = newResponder(h)
 	}
 	return h, nil
 }
@@ -121,6 +128,7 @@ func (h *Host) Serve(l platform.Listener) error {
 			l.Accept(printable(s.Conn().RemotePeer()), lane, &stream{host: h, raw: s})
 		})
 	}
+	h.base.SetStreamHandler(versioned(identityProtocol), h.serveIdentity)
 	h.base.SetStreamHandlerMatch(protocolRoot, isOtherVersion, func(s network.Stream) {
 		_ = s.Close() // a reset could overtake the greeting
 	})

@@ -39,7 +39,7 @@ func isOtherVersion(id protocol.ID) bool {
 }
 
 // propose negotiates a new stream's protocol and awaits the greeting.
-func propose(s network.Stream, id protocol.ID) error {
+func propose(s io.ReadWriteCloser, id protocol.ID) error {
 	if err := multistream.SelectProtoOrFail(id, s); err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func propose(s network.Stream, id protocol.ID) error {
 		return fmt.Errorf("the peer speaks wire version %d and this node version %d: upgrade the older one",
 			greeting[0], wireVersion)
 	}
-	return s.SetProtocol(id)
+	return nil
 }
 
 // answer is the other side of propose, and passes the stream to its handler.

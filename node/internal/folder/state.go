@@ -50,6 +50,9 @@ type Flags struct {
 	RebuildRate int64 `json:"rebuild_rate,omitempty"`
 	NoStore     bool  `json:"no_store,omitempty"`
 	NoGossip    bool  `json:"no_gossip,omitempty"`
+	NoMDNS      bool  `json:"no_mdns,omitempty"`
+	// Peers are HOST:PORT.
+	Peers []string `json:"peers,omitempty"`
 
 	HTTP  string `json:"http,omitempty"`
 	Redis string `json:"redis,omitempty"`

@@ -24,6 +24,9 @@ const (
 	mapFile = "map"
 	// evictedFile keeps an evicted node from starting again.
 	evictedFile = "evicted"
+	// copiedFile keeps a copy of a running node's folder from starting again, or it
+	// would take the original's place the next time that one is off.
+	copiedFile = "copied"
 	// startsFile holds the incarnation.
 	startsFile = "starts"
 	// maxNameBytes leaves room for the suffix that makes a name unique.
@@ -45,7 +48,7 @@ func (s *starts) Code(c *codec.Coder) { codec.Int(c, s) }
 
 // enter gives the view its first map: from disk, from a member, or of a new grid.
 func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
-	hello := wire.Hello{Name: p.cfg.Name, Addrs: p.net.Addrs(), NoStore: p.cfg.NoStore, Disk: p.cfg.Disk}
+	hello := wire.Hello{Name: p.cfg.Name, Addrs: p.net.Addrs(), Run: p.cfg.Machine.Network.Run(), NoStore: p.cfg.NoStore, Disk: p.cfg.Disk}
 	if hello.Name == "" || len(hello.Name) > maxNameBytes || !utf8.ValidString(hello.Name) {
 		return hello, fmt.Errorf("%w: a node's name is 1 to %d bytes of UTF-8", api.ErrInvalid, maxNameBytes)
 	}
@@ -87,7 +90,20 @@ func (p *Peer) resume(saved *grid.Update) error {
 	if _, err := p.cfg.Machine.Files.Read(evictedFile); err == nil {
 		return ErrEvicted
 	}
+	if refusal, err := p.cfg.Machine.Files.Read(copiedFile); err == nil {
+		return fmt.Errorf("%w: %s", api.ErrRefused, refusal)
+	}
 	return nil
+}
+
+// refuseCopy ends a peer whose original still runs, before it has spoken in that
+// one's name. The coordinator looks again, by a map that may be newer.
+func (p *Peer) refuseCopy(ctx context.Context, hello wire.Hello) error {
+	if err := p.net.RefuseCopy(ctx, p.net.Map().Node(p.net.Self()), &hello); err != nil {
+		p.end(err)
+		return fmt.Errorf("%w: %w", api.ErrRefused, err)
+	}
+	return ctx.Err()
 }
 
 func (p *Peer) create(hello wire.Hello) error {
@@ -124,6 +140,8 @@ func (p *Peer) rememberEnd(run grid.Incarnation) error {
 	switch files := p.cfg.Machine.Files; {
 	case errors.Is(p.err, ErrEvicted):
 		return files.Replace(evictedFile, nil)
+	case wire.CauseOf(p.err) == wire.Copied:
+		return files.Replace(copiedFile, []byte(p.err.Error()))
 	case wire.CauseOf(p.err) == wire.Refused:
 		return store.WriteFile(files, startsFile, new(starts(run.Undo())))
 	}

@@ -89,13 +89,17 @@ func (p *Peer) Invite(ctx context.Context, expires time.Duration) (string, error
 	m, self := p.net.Map(), p.net.Self()
 	others := slices.DeleteFunc(m.Hosts(), func(id grid.NodeID) bool { return id == self })
 	for _, id := range append([]grid.NodeID{self}, others[:min(len(others), maxContacts-1)]...) {
-		n := m.Node(id)
-		i.contacts = append(i.contacts, contact{peer: n.Peer, addrs: n.Addrs[:min(len(n.Addrs), maxContactAddrs)]})
+		addrs := m.Node(id).Addrs
+		if id == self {
+			addrs = p.net.Addrs() // the map may not have them yet
+		}
+		i.contacts = append(i.contacts, contact{peer: m.Node(id).Peer, addrs: addrs[:min(len(addrs), maxContactAddrs)]})
 	}
 	return i.String(), nil
 }
 
-// join asks the invite's members in turn, for as long as any of them answers.
+// join tries the given peers, then the invite's members where it says that they
+// are, then wherever the LAN says.
 func (p *Peer) join(ctx context.Context, hello wire.Hello) error {
 	i, err := parseInvite(p.cfg.Invite)
 	if err != nil {
@@ -103,24 +107,69 @@ func (p *Peer) join(ctx context.Context, hello wire.Hello) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, joinTimeout)
 	defer cancel()
+	request := &wire.Join{Grid: i.grid, Secret: i.secret, Hello: hello}
+	given, unknown := p.identifyPeers(ctx)
+	err = p.joinThrough(ctx, append(given, i.contacts...), request)
+	if err != nil && !errors.Is(err, api.ErrRefused) {
+		if moved := p.relocate(ctx, i); len(moved) > 0 {
+			err = p.joinThrough(ctx, moved, request)
+		}
+	}
+	if err == nil || errors.Is(err, api.ErrRefused) {
+		return err
+	}
+	return fmt.Errorf("%w: no member in the invite could let this node in; check that they run and can be reached, name a member with --peer, or get a new invite:\n%w",
+		api.ErrUnavailable, errors.Join(unknown, err))
+}
+
+// identifyPeers finds out who is at the given addresses. The user vouches for
+// those, so they may see the invite's secret.
+func (p *Peer) identifyPeers(ctx context.Context) ([]contact, error) {
+	found := make([]contact, len(p.cfg.Peers))
+	err := task.Each(p.cfg.Peers, func(at int, addr string) error {
+		who, err := p.net.Identify(ctx, addr)
+		if err != nil {
+			return fmt.Errorf("%s: %w", addr, err)
+		}
+		found[at] = contact{peer: who.Peer, addrs: []string{addr}}
+		return nil
+	})
+	return slices.DeleteFunc(found, func(c contact) bool { return c.peer == "" }), err
+}
+
+// relocate asks the LAN for the invite's members. No other node that answers may
+// see the secret, since anybody can answer.
+func (p *Peer) relocate(ctx context.Context, i invite) (moved []contact) {
+	for peer, addr := range p.net.Browse(ctx, i.grid) {
+		named := slices.ContainsFunc(i.contacts, func(c contact) bool { return c.peer == peer })
+		if named && len(moved) < maxContacts*maxContactAddrs {
+			moved = append(moved, contact{peer: peer, addrs: []string{addr}})
+		}
+	}
+	return moved
+}
+
+// joinThrough asks members in turn, for as long as any of them answers.
+func (p *Peer) joinThrough(ctx context.Context, members []contact, request *wire.Join) error {
 	for {
 		var errs []error
 		answered := false
-		for _, member := range i.contacts {
-			err := p.net.Join(ctx, member.peer, member.addrs, &wire.Join{Grid: i.grid, Secret: i.secret, Hello: hello})
-			switch cause := wire.CauseOf(err); {
-			case err == nil:
+		for _, member := range members {
+			err := p.net.Join(ctx, member.peer, member.addrs, request)
+			if err == nil {
 				return nil
+			}
+			err = fmt.Errorf("%s: %w", strings.Join(member.addrs, ", "), err)
+			switch cause := wire.CauseOf(err); {
 			case cause == wire.Refused || cause == wire.Removed:
 				return fmt.Errorf("%w: %w", api.ErrRefused, err)
 			case cause != wire.Unreachable:
 				answered = true
 			}
-			errs = append(errs, fmt.Errorf("%s: %w", strings.Join(member.addrs, ", "), err))
+			errs = append(errs, err)
 		}
 		if !answered || !task.Sleep(ctx, joinPause) {
-			return fmt.Errorf("%w: no member in the invite could let this node in; check that they run and can be reached, or get a new invite:\n%w",
-				api.ErrUnavailable, errors.Join(errs...))
+			return errors.Join(errs...)
 		}
 	}
 }

@@ -49,7 +49,9 @@ type Config struct {
 	// are zero for no limit.
 	Memory, Disk, RebuildRate int64
 	NoStore                   bool
-	Logger                    *slog.Logger
+	// Peers are the HOST:PORT at which to look for members.
+	Peers  []string
+	Logger *slog.Logger
 }
 
 // Peer is a running node.
@@ -103,10 +105,13 @@ func (p *Peer) start(ctx context.Context) (err error) {
 	if err == nil {
 		err = p.assemble(hello)
 	}
+	if err == nil {
+		err = p.refuseCopy(ctx, hello)
+	}
 	if err != nil {
 		return err
 	}
-	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed})
+	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed, Moved: p.detector.Moved}, p.cfg.Peers...)
 	p.coordinator.Start()
 	p.keeper.Start()
 	p.server.Start()

@@ -67,6 +67,8 @@ func (l *LAN) newNamespace() (Host, error) {
 
 func address(i int) string { return fmt.Sprint("10.99.0.", i+1) }
 
+func hardware(i int) string { return fmt.Sprintf("02:00:00:00:00:%02x", i) }
+
 func (l *LAN) addHost() error {
 	h, err := l.newNamespace()
 	if err != nil {
@@ -76,7 +78,7 @@ func (l *LAN) addHost() error {
 	h.Listen = address(i) + ":7420"
 	l.hosts = append(l.hosts, h)
 	return errors.Join(
-		l.bridge.ip(fmt.Sprintf("link add port%d type veth peer name eth0 netns %d\nlink set port%[1]d master lan up", i, h.pid)),
+		l.bridge.ip(fmt.Sprintf("link add port%d type veth peer name eth0 address %s netns %d\nlink set port%[1]d master lan up", i, hardware(i), h.pid)),
 		h.ip(fmt.Sprintf("address add %s/24 dev eth0\nlink set eth0 up\nlink set lo up", address(i))),
 		h.nft(firewall))
 }
@@ -84,7 +86,7 @@ func (l *LAN) addHost() error {
 // Host returns host i.
 func (l *LAN) Host(i int) Host { return l.hosts[i] }
 
-// Block drops what one host sends to another, until Heal.
+// Block drops what one host sends to another from its first address, until Heal.
 func (l *LAN) Block(from, to int) error {
 	l.deaf[l.hosts[to]] = true
 	return l.hosts[to].nft(fmt.Sprintf("add element ip faults blocked { %s }", address(from)))

@@ -22,15 +22,14 @@ var errNoAddress = errors.New("no address and no connection")
 type endpoint struct {
 	net       *Net
 	machine   *machine
+	id        platform.RunID
 	listener  platform.Listener
+	watcher   platform.Watcher
 	streams   []*stream
 	connected map[*endpoint]bool // runs that can be dialled without an address
 }
 
-func (m *machine) addr() string { return net.JoinHostPort(string(m.id), "1") }
-
 func (e *endpoint) Self() platform.PeerID { return e.machine.id }
-func (e *endpoint) Addrs() []string       { return []string{e.machine.addr()} }
 func (e *endpoint) running() bool         { return e.machine.run == e }
 
 func (e *endpoint) Serve(l platform.Listener) error {
@@ -79,7 +78,10 @@ func (e *endpoint) connect(ctx context.Context, peer platform.PeerID, addrs []st
 	if target == e.machine {
 		return nil, nil, errors.New("that is this node")
 	}
-	if !slices.Contains(addrs, target.addr()) && !e.connected[target.run] {
+	if !slices.Contains(addrs, target.addr) && !e.connected[target.run] {
+		if len(addrs) > 0 && target.moved {
+			return nil, nil, e.silence(ctx)
+		}
 		return nil, nil, errNoAddress
 	}
 	out, back := n.link(e.machine, target), n.link(target, e.machine)

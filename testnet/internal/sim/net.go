@@ -8,6 +8,7 @@ package sim
 
 import (
 	"math/rand/v2"
+	"net"
 	"sync"
 	"time"
 
@@ -27,6 +28,7 @@ type Net struct {
 	rng      *rand.Rand
 	machines map[platform.PeerID]*machine
 	ordered  []*machine // the same, for iteration that does not depend on chance
+	runs     platform.RunID
 	links    map[[2]*machine]*link
 	changed  chan struct{} // closed and replaced whenever a dial might proceed
 
@@ -40,6 +42,8 @@ type Net struct {
 // machine outlives the runs of its node.
 type machine struct {
 	id     platform.PeerID
+	addr   string
+	moved  bool
 	run    *endpoint // nil while the node does not run
 	paused bool
 	off    bool
@@ -74,12 +78,13 @@ func NewNet(seed uint64) *Net {
 	}
 }
 
-// Attach starts a run of a node, always at the same address. The previous run
+// Attach starts a run of a node, at the address of its machine. The previous run
 // must have been closed or crashed.
 func (n *Net) Attach(id platform.PeerID) platform.Network {
 	e := &endpoint{net: n, connected: make(map[*endpoint]bool)}
 	n.change(func() {
-		e.machine = n.machine(id)
+		n.runs++
+		e.machine, e.id = n.machine(id), n.runs
 		if e.machine.run != nil {
 			panic("sim: " + string(id) + " is already attached")
 		}
@@ -171,7 +176,7 @@ func (n *Net) change(edit func()) {
 func (n *Net) machine(id platform.PeerID) *machine {
 	m := n.machines[id]
 	if m == nil {
-		m = &machine{id: id}
+		m = &machine{id: id, addr: net.JoinHostPort(string(id), "1")}
 		n.machines[id] = m
 		n.ordered = append(n.ordered, m)
 	}

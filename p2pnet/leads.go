@@ -1,0 +1,215 @@
+package p2pnet
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+)
+
+// Only the coordinator writes addresses into the map, and there is none until the
+// voters have found each other. So members also pass addresses on by themselves.
+// What a member says is believed. What anybody else says is checked first, by a
+// call to the address.
+
+const (
+	// identifyTimeout bounds the wait for whoever may be at an address.
+	identifyTimeout = 3 * time.Second
+	// claimPause passes between two checks of the LAN's claims about one member.
+	claimPause = time.Second
+	// browseTime is how long a node that wants to join listens to the LAN, and
+	// maxClaims how many claims may wait for it.
+	browseTime = 2 * time.Second
+	maxClaims  = 256
+)
+
+// lead is where a member is, if not where the map says.
+type lead struct {
+	addrs []string
+	// amends is the member's entry at the time. The lead is void once the member
+	// has told the coordinator anything else.
+	amends *grid.Node
+}
+
+// claim is what the LAN says.
+type claim struct {
+	peer platform.PeerID
+	addr string
+}
+
+// newest returns the addresses last heard for a peer, whose entry is node.
+func (p *peer) newest(node *grid.Node) []string {
+	if l := p.lead.Load(); l != nil && l.amends.Incarnation == node.Incarnation && slices.Equal(l.amends.Addrs, node.Addrs) {
+		return l.addrs
+	}
+	return node.Addrs
+}
+
+// addrs returns the addresses to dial. A lead never displaces the map's.
+func (p *peer) addrs(node *grid.Node) []string {
+	return slices.Concat(node.Addrs, without(p.newest(node), node.Addrs))
+}
+
+// inTouch reports whether the peer has talked on the link that carries its calls.
+func (p *peer) inTouch() bool {
+	l := p.links[platform.CallLane].Load()
+	return l != nil && l.proven.Load()
+}
+
+func without(addrs, unwanted []string) []string {
+	return slices.DeleteFunc(slices.Clone(addrs), func(addr string) bool { return slices.Contains(unwanted, addr) })
+}
+
+// follow notes where a member is, and ends the dials that look for it elsewhere.
+func (n *Net) follow(node *grid.Node, addrs []string) {
+	p := n.peer(node.ID)
+	news := len(without(addrs, p.addrs(node))) > 0
+	p.lead.Store(&lead{addrs: addrs, amends: node})
+	for lane := range p.links {
+		if l := p.links[lane].Load(); news && l != nil && l.dialling() {
+			l.fail(errors.New("it has a new address"), abandoned)
+		}
+	}
+}
+
+func (l *link) dialling() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.stream == nil
+}
+
+// whereabouts returns what this node can vouch for.
+func (n *Net) whereabouts() *wire.Meet {
+	m, here := n.Map(), n.place.Load()
+	meet := &wire.Meet{Sightings: []wire.Sighting{{Node: n.Self(), Addrs: here.addrs}}, Lost: here.lost}
+	for _, p := range n.allPeers() {
+		if node := m.Node(p.id); node != nil && p.id != n.Self() && p.inTouch() {
+			meet.Sightings = append(meet.Sightings, wire.Sighting{Node: p.id, Addrs: p.newest(node)})
+		}
+	}
+	return meet
+}
+
+// swap exchanges whereabouts with a member, and calls failed, unless that is nil,
+// if it does not answer.
+func (n *Net) swap(id grid.NodeID, failed func()) {
+	n.direct(n.peer(id), platform.CallLane, n.whereabouts(), CallTimeout, func(reply []byte, err error) {
+		if m := new(wire.Meet); err == nil && codec.Decode(reply, m) == nil {
+			n.learn(id, m)
+		} else if failed != nil {
+			failed()
+		}
+	})
+}
+
+func (n *Net) serveMeet(in Incoming) {
+	if m := new(wire.Meet); in.Decode(m) {
+		n.learn(in.From, m)
+		in.Reply(n.whereabouts())
+	}
+}
+
+func (n *Net) learn(from grid.NodeID, meet *wire.Meet) {
+	m := n.Map()
+	for _, s := range meet.Sightings {
+		switch node := m.Node(s.Node); {
+		case node == nil || node.Gone() || node.ID == n.Self():
+		case node.ID == from:
+			n.follow(node, s.Addrs)
+			n.network.HangUp(node.Peer, meet.Lost)
+		case !slices.Equal(s.Addrs, node.Addrs) && !n.peer(node.ID).inTouch():
+			n.follow(node, s.Addrs)
+		}
+	}
+}
+
+// Identify returns who listens on HOST:PORT.
+func (n *Net) Identify(ctx context.Context, addr string) (platform.Identity, error) {
+	ctx, cancel := context.WithTimeout(ctx, identifyTimeout)
+	defer cancel()
+	return n.network.Identify(ctx, addr)
+}
+
+// visit finds out who listens on an address. It follows and returns any other
+// member, and returns the ID of a peer that the map does not list.
+func (n *Net) visit(ctx context.Context, addr string) (member grid.NodeID, unlisted platform.PeerID) {
+	who, err := n.Identify(ctx, addr)
+	switch node := n.Map().NodeOf(who.Peer); {
+	case err != nil:
+	case node == nil:
+		unlisted = who.Peer
+	case !node.Gone() && node.ID != n.Self():
+		if member = node.ID; !slices.Contains(n.peer(member).addrs(node), addr) {
+			n.follow(node, []string{addr})
+		}
+	}
+	return member, unlisted
+}
+
+// Heard implements platform.Watcher.
+func (l listener) Heard(peer platform.PeerID, addr string) {
+	if l.self.Load() == 0 {
+		select {
+		case l.search.claims <- claim{peer, addr}:
+		default:
+		}
+		return
+	}
+	node := l.member(peer)
+	if node == nil || node.ID == l.Self() {
+		return
+	}
+	if p := l.peer(node.ID); !slices.Contains(p.addrs(node), addr) && p.checking.CompareAndSwap(false, true) {
+		l.tasks.Go(func(ctx context.Context) {
+			defer p.checking.Store(false)
+			l.visit(ctx, addr)
+			task.Sleep(ctx, claimPause)
+		})
+	}
+}
+
+// Browse yields, for a little while, the peers that claim on the LAN to be of a
+// grid, with their HOST:PORT. It is for a Net that has not started.
+func (n *Net) Browse(ctx context.Context, id grid.ID) iter.Seq2[platform.PeerID, string] {
+	return func(yield func(platform.PeerID, string) bool) {
+		if !n.network.Announce(uint64(id)) {
+			return
+		}
+		ctx, cancel := context.WithTimeout(ctx, browseTime)
+		defer cancel()
+		for {
+			select {
+			case c := <-n.search.claims:
+				if !yield(c.peer, c.addr) {
+					return
+				}
+			case <-ctx.Done():
+				return
+			}
+		}
+	}
+}
+
+// RefuseCopy fails if a node greets from new addresses while another run of it
+// still answers at an old one. Two runs with one key come from a copied folder.
+func (n *Net) RefuseCopy(ctx context.Context, node *grid.Node, hello *wire.Hello) error {
+	old := without(node.Addrs, hello.Addrs)
+	answers := make([]bool, len(old))
+	_ = task.Each(old, func(i int, addr string) error {
+		who, err := n.Identify(ctx, addr)
+		answers[i] = err == nil && who.Peer == node.Peer && who.Run != hello.Run
+		return nil
+	})
+	if at := slices.Index(answers, true); at >= 0 {
+		return wire.Errorf(wire.Copied, "this folder is a copy: its node %q was found running at %s; delete the copy, and then either "+
+			"run \"lhgrid join INVITE\" to add a node here, or stop that node and move its folder here", node.Name, old[at])
+	}
+	return nil
+}

@@ -1,0 +1,222 @@
+package p2pnet
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
+)
+
+// A node searches for members when it has cause to: it has woken or moved, hears
+// from nobody, or finds no coordinator. A node at rest spends nothing on that.
+
+const (
+	// searchTicks pass between two rounds of a search, each of which tries up to
+	// searchWidth members that are out of touch.
+	searchTicks = 10
+	searchWidth = 16
+	// lonelyTicks without a word start a search. Every node that is up has a
+	// watcher, which calls it every watchTicks.
+	lonelyTicks = 4 * watchTicks
+	// absentTicks pass between two looks for absent members, which may be back with
+	// no idea where the others have gone.
+	absentTicks = 150
+	// minSleep is the gap between two ticks from which the machine has slept.
+	minSleep = 5 * time.Second
+	// A search that goes on asks the LAN announceBurst times, and then once in
+	// announcePause. Whoever starts or moves meanwhile speaks up unasked.
+	announceBurst = 4
+	announcePause = 15 * time.Second
+)
+
+// search is what asks runSearch for work, and what that keeps between rounds.
+type search struct {
+	peers  []string // constant after Start
+	wanted atomic.Bool
+	claims chan claim // until Start
+
+	changed, round, absent task.Signal
+
+	announcing *rate.Limiter
+	next       int         // rotates the members that a round tries
+	calling    atomic.Bool // on the peers
+}
+
+func newSearch() search {
+	return search{
+		claims: make(chan claim, maxClaims), changed: task.NewSignal(), round: task.NewSignal(), absent: task.NewSignal(),
+		announcing: rate.NewLimiter(rate.Every(announcePause), announceBurst),
+	}
+}
+
+// place is where this node listens, and where it last stopped listening.
+type place struct{ addrs, lost []string }
+
+// readAddrs reports whether this node has moved.
+func (n *Net) readAddrs() bool {
+	was, addrs := n.place.Load(), n.network.Addrs()
+	lost := without(slices.Concat(was.addrs, was.lost), addrs)
+	now := &place{addrs: addrs[:min(len(addrs), wire.MaxAddrs)], lost: lost[:min(len(lost), wire.MaxAddrs)]}
+	n.place.Store(now)
+	return !slices.Equal(was.addrs, now.addrs)
+}
+
+// Changed implements platform.Watcher.
+func (l listener) Changed() { l.search.changed.Raise() }
+
+// Search looks for members that are not where the map says, soon and in the
+// background. A caller that stays in need calls it again.
+func (n *Net) Search() { n.search.wanted.Store(true) }
+
+// alarm is what the ticker keeps in order to notice a cause to search.
+type alarm struct {
+	last           time.Time
+	heard, rounded int64 // in ticks
+}
+
+// slept reports whether time has leapt since the last call. The monotonic clock
+// stands still in a sleep on most systems, so the wall clock counts too. If that
+// was only set, a search does no harm.
+func (a *alarm) slept(now time.Time) bool {
+	gap := max(now.Sub(a.last), now.Round(0).Sub(a.last.Round(0)))
+	a.last = now
+	return gap >= minSleep
+}
+
+func (n *Net) tickSearch(a *alarm, now int64, heard bool) {
+	s := &n.search
+	if a.slept(time.Now()) {
+		s.changed.Raise()
+	}
+	if heard {
+		a.heard = now
+	} else if now-a.heard >= lonelyTicks {
+		a.heard = now
+		if slices.ContainsFunc(n.Map().Nodes, func(node *grid.Node) bool { return node.Presence == grid.Up && node.ID != n.Self() }) {
+			n.Search()
+		}
+	}
+	if (a.rounded == 0 || now-a.rounded >= searchTicks) && s.wanted.Swap(false) {
+		a.rounded = now
+		s.round.Raise()
+	}
+	if now%absentTicks == 0 {
+		s.absent.Raise()
+	}
+}
+
+func (n *Net) runSearch(ctx context.Context) {
+	s := &n.search
+	n.network.Announce(uint64(n.Map().Grid))
+	n.callOnPeers()
+	if !slices.Equal(n.Addrs(), n.Map().Node(n.Self()).Addrs) {
+		n.Search()
+	}
+	for {
+		select {
+		case <-s.changed:
+			n.reconnect()
+		case <-s.round:
+			if s.announcing.Allow() {
+				n.network.Announce(uint64(n.Map().Grid))
+			}
+			for _, id := range n.pickOthers(helpers, func(node *grid.Node) bool { return n.peer(node.ID).inTouch() }) {
+				n.swap(id, nil)
+			}
+			n.seek(func(node *grid.Node) bool { return !node.Gone() })
+		case <-s.absent:
+			if n.Map().Leader == n.Self() || len(s.peers) > 0 {
+				n.seek(func(node *grid.Node) bool { return !node.Gone() && node.Presence != grid.Up })
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// reconnect calls the members that this node has dealt with, after a sleep or a
+// change of network. That replaces dead links, tells the members where this node
+// is, and brings the newest map.
+func (n *Net) reconnect() {
+	if n.readAddrs() {
+		n.log.Info("this machine's addresses have changed", "addresses", n.Addrs())
+		n.events.Moved()
+	}
+	m := n.Map()
+	n.network.Announce(uint64(m.Grid))
+	for _, p := range n.allPeers() {
+		if p.id != n.Self() && m.IsUp(p.id) && (p.met.Load() || p.id == m.Leader) {
+			// The first try may only find that its link is dead.
+			n.swap(p.id, func() { n.swap(p.id, n.Search) })
+		}
+	}
+}
+
+// seek tries some of the members that suit and are out of touch, and the peers.
+func (n *Net) seek(suits func(*grid.Node) bool) {
+	m, s := n.Map(), &n.search
+	missing := m.Select(func(node *grid.Node) bool { return node.ID != n.Self() && suits(node) && !n.peer(node.ID).inTouch() })
+	for range min(len(missing), searchWidth) {
+		s.next = (s.next + 1) % len(missing)
+		node := m.Node(missing[s.next])
+		n.swap(node.ID, func() {
+			// A DHCP server that has lost its leases deals the same addresses out anew.
+			if len(node.Addrs) > 0 {
+				n.tasks.Go(func(ctx context.Context) { n.callOn(ctx, node.Addrs[0]) })
+			}
+		})
+	}
+	if len(missing) > 0 {
+		n.callOnPeers()
+	}
+}
+
+func (n *Net) callOnPeers() {
+	s := &n.search
+	if len(s.peers) == 0 || !s.calling.CompareAndSwap(false, true) {
+		return
+	}
+	n.tasks.Go(func(ctx context.Context) {
+		defer s.calling.Store(false)
+		_ = task.Each(s.peers, func(_ int, addr string) error {
+			if unlisted := n.callOn(ctx, addr); unlisted != "" {
+				return n.askTheWay(ctx, unlisted, addr)
+			}
+			return nil
+		})
+	})
+}
+
+// callOn is visit that also swaps whereabouts with a member.
+func (n *Net) callOn(ctx context.Context, addr string) (unlisted platform.PeerID) {
+	member, unlisted := n.visit(ctx, addr)
+	if member != 0 {
+		n.swap(member, nil)
+	}
+	return unlisted
+}
+
+// askTheWay is for a peer that may have joined since this node last heard. It
+// cannot be believed, but may know where members are that can.
+func (n *Net) askTheWay(ctx context.Context, unlisted platform.PeerID, addr string) error {
+	var told wire.Meet
+	if err := n.callOnce(ctx, unlisted, []string{addr}, &wire.Meet{}, &told); err != nil {
+		return err
+	}
+	known := slices.DeleteFunc(told.Sightings, func(s wire.Sighting) bool { return s.Node == n.Self() || n.Map().Node(s.Node) == nil })
+	var addrs []string
+	for _, s := range known[:min(len(known), helpers)] {
+		addrs = append(addrs, s.Addrs...)
+	}
+	return task.Each(addrs, func(_ int, addr string) error {
+		n.callOn(ctx, addr)
+		return nil
+	})
+}

@@ -1,0 +1,197 @@
+//go:build linux && privileged
+
+package testnet_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/node"
+	"github.com/lhgrid/lhgrid/testnet"
+	"github.com/lhgrid/lhgrid/testnet/internal/netns"
+)
+
+// elsewhere, added to a host's number, gives an address that no host began with.
+const elsewhere = 100
+
+// office is a grid of processes that listen on all interfaces of their namespaces.
+// Its node i runs on host first+i.
+type office struct {
+	localGrid
+	lan   *netns.LAN
+	first int
+}
+
+// startOffice returns a settled grid, which holds its own first host's number.
+func startOffice(t *testing.T, lan *netns.LAN, first, nodes int) office {
+	t.Helper()
+	cfg := testnet.Config{Binary: program(t), Hosts: func(i int) netns.Host { return lan.Roaming(first + i) }}
+	o := office{startGrid(t, cfg, nodes, node.Config{}), lan, first}
+	_, err := o.Client(0).Put(o.ctx, "k", fmt.Append(nil, first))
+	must(t, err)
+	return o
+}
+
+// verify lets the grid settle, and finds its record through every node.
+func (o office) verify() {
+	o.t.Helper()
+	if status := o.settle(); len(status.Nodes) != len(o.Running()) {
+		o.t.Fatalf("the members are %+v", status.Nodes)
+	}
+	for _, i := range o.Running() {
+		got, err := o.Client(i).Get(o.ctx, "k", node.Sure())
+		if must(o.t, err); string(got.Value) != fmt.Sprint(o.first) {
+			o.t.Fatalf("%s found %q", o.Name(i), got.Value)
+		}
+	}
+}
+
+func (o office) move(i int) string {
+	o.t.Helper()
+	addr, err := o.lan.Move(o.first+i, o.first+i+elsewhere)
+	must(o.t, err)
+	return addr
+}
+
+// killAll returns the nodes that ran.
+func (o office) killAll() []int {
+	all := o.Running()
+	for _, i := range all {
+		must(o.t, o.Kill(i))
+	}
+	return all
+}
+
+func (o office) restartAtOnce(nodes []int) {
+	o.t.Helper()
+	must(o.t, task.Each(nodes, func(_, i int) error { return o.Restart(o.ctx, i) }))
+}
+
+func (o office) withoutMDNS() {
+	all := o.killAll()
+	for _, i := range all {
+		o.Reconfigure(i, func(cfg *node.Config) { cfg.MDNS = new(false) })
+	}
+	o.restartAtOnce(all)
+	o.settle()
+}
+
+// timesLogged counts a text in a node's log.
+func (o office) timesLogged(i int, text string) int {
+	log, err := os.ReadFile(o.Dir(i) + ".log")
+	must(o.t, err)
+	return strings.Count(string(log), text)
+}
+
+// All nodes of two grids on one LAN come back on new addresses. Each finds its own
+// by mDNS.
+func TestLANGridsFindTheirOwnMembersByMDNS(t *testing.T) {
+	t.Parallel()
+	lan := startLAN(t, 6)
+	offices := []office{startOffice(t, lan, 0, 3), startOffice(t, lan, 3, 3)}
+	for _, o := range offices {
+		for _, i := range o.killAll() {
+			o.move(i)
+		}
+	}
+	for _, o := range offices {
+		o.restartAtOnce([]int{0, 1, 2})
+	}
+	for _, o := range offices {
+		o.verify()
+	}
+}
+
+// All nodes get new addresses at once, while they run. An invite from before still works.
+func TestLANIsRenumberedUnderRunningNodes(t *testing.T) {
+	t.Parallel()
+	o := startOffice(t, startLAN(t, 4), 0, 3)
+	invite, err := o.Client(0).Invite(o.ctx, patience)
+	must(t, err)
+	for _, i := range o.Running() {
+		o.move(i)
+	}
+	o.verify()
+
+	join := o.lan.Roaming(3).Command(program(t), "join", "--name=late", "--dir", filepath.Join(t.TempDir(), "late"), invite)
+	var log strings.Builder
+	join.Stderr = &log
+	must(t, join.Start())
+	ctx, ended := context.WithCancel(o.ctx)
+	go func() { _ = join.Wait(); ended() }()
+	defer func() {
+		_ = join.Process.Kill()
+		if <-ctx.Done(); t.Failed() {
+			t.Log(log.String())
+		}
+	}()
+	o.await("the late node has joined or given up", func() bool { return ctx.Err() != nil || len(o.status(0).Nodes) == 4 })
+	if ctx.Err() != nil {
+		t.Fatal("the late node has given up")
+	}
+}
+
+// All come back on new addresses on a LAN without mDNS. One node is told where the
+// others are, by their hosts alone.
+func TestLANWithoutMDNSIsMendedByPeers(t *testing.T) {
+	t.Parallel()
+	o := startOffice(t, startLAN(t, 3), 0, 3)
+	o.withoutMDNS()
+	all := o.killAll()
+	addrs := []string{o.move(0), o.move(1), o.move(2)}
+	o.Reconfigure(0, func(cfg *node.Config) { cfg.Peers = addrs[1:] })
+	o.restartAtOnce(all)
+	o.verify()
+}
+
+// With no mDNS, each node in turn gets a new address while it runs. The map must
+// have them, since all restart afterwards.
+func TestLANNodesTellOfTheirNewAddresses(t *testing.T) {
+	t.Parallel()
+	o := startOffice(t, startLAN(t, 3), 0, 3)
+	o.withoutMDNS()
+	for _, i := range o.Running() {
+		addr := o.move(i)
+		o.await("the node has noticed", func() bool { return o.timesLogged(i, addr) > 0 })
+		o.verify()
+	}
+	o.restartAtOnce(o.killAll())
+	o.verify()
+}
+
+// A laptop loses its cable, and later sleeps and wakes on another address.
+func TestLANLaptopComesBack(t *testing.T) {
+	t.Parallel()
+	const laptop = 2
+	o := startOffice(t, startLAN(t, 3), 0, 3)
+	o.withoutMDNS()
+	missed := func() bool { return o.status(0).Nodes[laptop].State == "down" }
+	must(t, o.lan.Unplug(laptop))
+	o.await("the laptop is missed", missed)
+	must(t, o.lan.Plug(laptop))
+	o.verify()
+
+	must(t, o.Freeze(laptop))
+	o.await("the laptop is missed", missed)
+	o.move(laptop)
+	must(t, o.Thaw(laptop))
+	o.verify()
+}
+
+// Fifty nodes on one /24 reconnect at once. Loopback is exempt from libp2p's limits.
+func TestLANOfFiftyReconnectsAtOnce(t *testing.T) {
+	const nodes, storing = 50, 6
+	o := startOffice(t, startLAN(t, nodes), 0, storing)
+	must(t, o.lan.PinNeighbours())
+	for range nodes - storing {
+		_, err := o.Add(o.ctx, node.Config{NoStore: new(true)})
+		must(t, err)
+	}
+	o.restartAtOnce(o.killAll())
+	o.verify()
+}
