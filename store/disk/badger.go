@@ -45,7 +45,7 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	return badger.Open(badger.DefaultOptions(dir).
+	opt := badger.DefaultOptions(dir).
 		WithLogger(badgerLog{log}).
 		WithMetricsEnabled(false).
 		WithSyncWrites(true).
@@ -63,7 +63,11 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 		// Unchecked, a damaged table reads as missing keys, and a damaged entry
 		// header can panic.
 		WithChecksumVerificationMode(options.OnTableRead).
-		WithVerifyValueChecksum(true))
+		WithVerifyValueChecksum(true)
+	if err := checkTables(opt); err != nil {
+		return nil, err
+	}
+	return badger.Open(opt)
 }
 
 // removeEmptyLogs deletes what a kill leaves when Badger is creating or deleting

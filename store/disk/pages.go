@@ -46,7 +46,9 @@ type pages struct {
 
 // OpenPages opens or creates a page store, which has dir to itself. The logger
 // may be nil. On Windows, Badger cannot sync: what is written survives the
-// process, but a power cut may take the latest pages.
+// process, but a power cut may take the latest pages, or all of them. Flushing its
+// files after each Write would not mend that, since a compaction deletes old tables
+// before anything outside Badger can flush the new ones.
 func OpenPages(dir string, log *slog.Logger) (platform.Pages, error) {
 	db, err := openBadger(dir, log)
 	if err != nil {

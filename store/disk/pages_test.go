@@ -157,6 +157,25 @@ func TestDamageIsAnError(t *testing.T) {
 	}
 }
 
+func TestAnUnwrittenTableIsNamed(t *testing.T) {
+	dir := t.TempDir()
+	p := open(t, dir)
+	must(t, errors.Join(p.Write([]platform.Page{page(1, []byte("v"))}), p.Close()))
+	path := glob(t, dir, "*.sst")[0]
+	whole, err := os.ReadFile(path)
+	must(t, err)
+	half := len(whole) / 2
+	for _, data := range [][]byte{nil, make([]byte, len(whole)), slices.Concat(whole[:half], make([]byte, half)), bytes.Repeat([]byte{0xff}, half)} {
+		must(t, os.WriteFile(path, data, fileMode))
+		if _, err := OpenPages(dir, nil); err == nil || !strings.Contains(err.Error(), filepath.Base(path)+" is missing or cut short") {
+			t.Errorf("a table of %d bytes gives %v", len(data), err)
+		}
+	}
+	// One that the manifest does not list yet does no harm.
+	must(t, errors.Join(os.WriteFile(path, whole, fileMode), os.WriteFile(filepath.Join(dir, "000099.sst"), make([]byte, half), fileMode)))
+	compare(t, open(t, dir), map[string][]byte{"0001": []byte("v")}, "")
+}
+
 func TestEmptyLogsAreIgnored(t *testing.T) {
 	dir := t.TempDir()
 	p := open(t, dir)
