@@ -115,9 +115,9 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
 		default:
 			if n.Incarnation == 0 {
-				r.log.Info("a node has joined", "node", n.Name)
+				r.log.Debug("recording that a node has joined", "node", n.Name)
 			} else if n.Presence != grid.Up {
-				r.log.Info("a node is back", "node", n.Name)
+				r.log.Debug("recording that a node is back", "node", n.Name)
 			}
 			describe(d, d.EditNode(from), m)
 		}
@@ -149,7 +149,7 @@ func (r *reign) checkOn(ctx context.Context, id grid.NodeID) error {
 	}
 	return r.update(ctx, func(d *grid.Draft) error {
 		if n := d.Node(id); n != nil && n.Rev == before.Rev {
-			r.log.Warn("a node is down", "node", n.Name)
+			r.log.Debug("recording that a node is down", "node", n.Name)
 			plan.SetPresence(d.EditNode(id), grid.Down, time.Now())
 		}
 		return nil
@@ -169,7 +169,7 @@ func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) erro
 			}
 			d.EditNode(from).Leaving = true
 		case m.Depart && HandedOver(d.Map, from):
-			r.log.Info("a node has left", "node", n.Name)
+			r.log.Debug("recording that a node has left", "node", n.Name)
 			remove(d, from, grid.Left)
 		}
 		return nil
@@ -224,7 +224,7 @@ func (r *reign) evict(ctx context.Context, from grid.NodeID, m *wire.Evict) erro
 		if err := mayEvict(d.Map, n); err != nil {
 			return err
 		}
-		r.log.Info("a node was evicted", "node", n.Name, "by", d.Name(from))
+		r.log.Debug("recording that a node was evicted", "node", n.Name, "by", d.Name(from))
 		remove(d, n.ID, grid.Evicted)
 		return nil
 	})

@@ -117,6 +117,7 @@ func (p *Peer) start(ctx context.Context) (err error) {
 	p.server.Start()
 	p.detector.Start()
 	p.tasks.Go(p.followOwnEntry)
+	p.tasks.Go(p.logChanges)
 	p.tasks.Go(func(ctx context.Context) { tutor.Study(ctx, p.net.View(), p.net.Self(), p.Enrol) })
 	if p.created {
 		return p.await(ctx, func(m *grid.Map) bool { return m.Holder(0) != 0 })
