@@ -56,7 +56,7 @@ func sections() []section {
 			statusCommand(), uiCommand(), locateCommand(), checkCommand(), recoverCommand(),
 		}},
 		{"Other", []command{
-			demoCommand(), benchCommand(), versionCommand(), helpCommand(),
+			demoCommand(), benchCommand(), serviceCommand(), completionCommand(), versionCommand(), helpCommand(),
 		}},
 	}
 }

@@ -11,6 +11,9 @@ import (
 // of the arguments. The parser would take a flag that follows an argument for
 // another argument, so that "put k v --if-absent" would not be conditional.
 func arrange(words []string) (command, []string, error) {
+	if len(words) > 0 && words[0] == completeWord {
+		return completeCommand(), slices.Concat([]string{"--"}, words[1:]), nil
+	}
 	var cmd command
 	var flags, args []string
 	for literal := false; len(words) > 0; words = words[1:] {

@@ -5,9 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
-	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -16,13 +17,15 @@ func (in invocation) runNode(invite string) error {
 	if err != nil {
 		return err
 	}
-	cfg.Invite, cfg.Logger = invite, slog.New(slog.NewTextHandler(in.stderr, nil))
-	shareCores()
-	housekeeping := task.NewGroup()
-	defer housekeeping.Stop()
-	housekeeping.Go(keepHeapSmall)
+	cfg.Invite = invite
+	if cfg.Logger, err = in.logger(in.stderr); err != nil {
+		return err
+	}
+	defer fitRuntime()()
+	ctx, restore := untilHangUp(in.ctx)
+	defer restore()
 	stopProgress := in.progress("Starting")
-	n, err := node.Start(in.ctx, cfg)
+	n, err := node.Start(ctx, cfg)
 	stopProgress()
 	if err != nil {
 		return err
@@ -30,23 +33,47 @@ func (in invocation) runNode(invite string) error {
 	if err := in.announce(n, cfg.Dir); err != nil {
 		return errors.Join(err, n.Close())
 	}
-	select {
-	case <-in.ctx.Done():
-		err = n.Stop(context.WithoutCancel(in.ctx))
-	case <-n.Done():
-		err = n.Close()
-	}
-	switch cause := n.Err(); {
+	switch left, err := awaitEnd(ctx, n); {
 	case err != nil:
-		return errors.Join(cause, err)
-	case errors.Is(cause, node.ErrLeft):
+		return err
+	case in.line.Bool("json"):
+		logEnd(cfg.Logger, left)
+	case left:
 		in.notef(textLeft)
-	case cause != nil:
-		return cause
 	default:
 		in.notef(textStopped)
 	}
 	return nil
+}
+
+// untilHangUp makes the closing of the terminal a stop with notice, except under nohup.
+func untilHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return context.WithCancel(ctx)
+	}
+	return signal.NotifyContext(ctx, syscall.SIGHUP)
+}
+
+// awaitEnd stops the node when ctx ends, unless the node ends first.
+func awaitEnd(ctx context.Context, n *node.Node) (left bool, err error) {
+	select {
+	case <-ctx.Done():
+		err = n.Stop(context.WithoutCancel(ctx))
+	case <-n.Done():
+		err = n.Close()
+	}
+	if err == nil && errors.Is(n.Err(), node.ErrLeft) {
+		return true, nil
+	}
+	return false, errors.Join(n.Err(), err)
+}
+
+func logEnd(log *slog.Logger, left bool) {
+	if left {
+		log.Info("the node has left the grid, and its data is deleted")
+	} else {
+		log.Info("the node has stopped, and keeps its data")
+	}
 }
 
 // announce tells that the node serves. Scripts wait for its line of JSON.
@@ -62,5 +89,5 @@ func (in invocation) announce(n *node.Node, dir string) error {
 			text += fmt.Sprintf("%s is served on %s, with the token in %s.\n", gateway.name, gateway.addr, printable(filepath.Join(dir, "token")))
 		}
 	}
-	return in.confirm(result, text)
+	return in.confirm(result, text+"To keep the node running in the background, use 'lhgrid service install'.\n")
 }

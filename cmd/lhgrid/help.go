@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -83,12 +84,20 @@ func versionCommand() command {
 		summary:  "Print this program's version",
 		examples: []string{"lhgrid version"},
 		action: func(in invocation) error {
-			version, platform := "(devel)", runtime.GOOS+"/"+runtime.GOARCH
-			if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-				version = info.Main.Version
-			}
-			return in.result(object{"version": version, "go": runtime.Version(), "platform": platform},
-				fmt.Sprintf("lhgrid %s, %s, %s\n", version, runtime.Version(), platform))
+			platform := runtime.GOOS + "/" + runtime.GOARCH
+			return in.result(object{"version": version(), "go": runtime.Version(), "platform": platform},
+				fmt.Sprintf("lhgrid %s, %s, %s\n", version(), runtime.Version(), platform))
 		},
 	}
+}
+
+// release is set by the linker, in a release archive.
+var release string
+
+func version() string {
+	var module string
+	if info, ok := debug.ReadBuildInfo(); ok {
+		module = info.Main.Version
+	}
+	return cmp.Or(release, module, "(devel)")
 }

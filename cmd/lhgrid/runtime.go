@@ -25,6 +25,14 @@ const (
 // because it concerns the whole process, which package node does not own. The
 // usual environment variables override it.
 
+// fitRuntime applies the rest of this file, until the returned function is called.
+func fitRuntime() (stop func()) {
+	shareCores()
+	housekeeping := task.NewGroup()
+	housekeeping.Go(keepHeapSmall)
+	return housekeeping.Stop
+}
+
 // shareCores leaves half of the cores to others. A node mostly passes messages
 // from goroutine to goroutine, and waking another thread for each costs more than
 // it gains.

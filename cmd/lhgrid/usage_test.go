@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -31,6 +32,7 @@ func TestArrange(t *testing.T) {
 }
 
 func TestBadUsageTouchesNothing(t *testing.T) {
+	t.Setenv("PATH", "") // No service manager is in reach.
 	f := newFolder(t)
 	for line, text := range map[string]string{
 		"":                                    "command is missing",
@@ -45,6 +47,10 @@ func TestBadUsageTouchesNothing(t *testing.T) {
 		"get k --dir=":                        "--dir is empty",
 		"scan --limit many":                   "many",
 		"status --timeout -1s":                "negative",
+		"completion csh":                      "one of bash",
+		"service restart":                     "install, uninstall or status",
+		"service install --log-file f":        "only for",
+		"service run --log-level loud":        "debug, info, warn or error",
 		"demo --nodes 2":                      "--nodes",
 		"start --listen 7420":                 "HOST:PORT",
 		"start --listen 127.0.0.1:65536":      "HOST:PORT",
@@ -93,6 +99,26 @@ func TestHelp(t *testing.T) {
 		}
 	}
 	contains(t, launch(t, "", "version").exits(exitDone), "lhgrid ")
+}
+
+func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
+	// A call ends where the shell takes over. What is quoted counts as one word.
+	call := regexp.MustCompile(`lhgrid((?: +(?:"[^"]*"|'[^']*'|[^ |<>;&)#"']+))+)`)
+	word := regexp.MustCompile(`"[^"]*"|'[^']*'|[^ ]+`)
+	for _, s := range sections() {
+		for _, cmd := range s.commands {
+			shown := false
+			for _, found := range call.FindAllStringSubmatch(strings.Join(cmd.examples, " ; "), -1) {
+				called, _, err := arrange(word.FindAllString(found[1], -1))
+				if shown = shown || called.name == cmd.name; err != nil {
+					t.Errorf("%s: %v", found[0], err)
+				}
+			}
+			if !shown {
+				t.Errorf("%s has no example", cmd.name)
+			}
+		}
+	}
 }
 
 func TestExitCodes(t *testing.T) {
