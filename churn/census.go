@@ -59,7 +59,7 @@ func (c Census) record(d *grid.Draft) error {
 			return errNotLeader()
 		}
 		limited = limited || n.Disk > 0
-		if full := n.Disk > 0 && u.StoredBytes >= n.Disk; full != n.Full {
+		if full := n.Disk > 0 && u.StoredBytes+u.SegmentBytes >= n.Disk; full != n.Full {
 			d.EditNode(id).Full = full
 		}
 	}

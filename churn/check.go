@@ -37,7 +37,8 @@ type Findings struct {
 	Rebuilt int
 }
 
-func (f *Findings) fault(format string, args ...any) {
+// Fault counts a problem, and describes it if it is among the first.
+func (f *Findings) Fault(format string, args ...any) {
 	if f.Faults++; len(f.Problems) < maxProblems {
 		f.Problems = append(f.Problems, fmt.Sprintf(format, args...))
 	}
@@ -99,7 +100,7 @@ func (c *checker) checkGroup(ctx context.Context, id grid.GroupID) {
 			}
 		}
 		if err != nil {
-			c.fault("group %d could not be verified: %v", id, err)
+			c.Fault("group %d could not be verified: %v", id, err)
 			return
 		}
 	}
@@ -121,7 +122,7 @@ func (c *checker) noteUnverified(id grid.GroupID) {
 	m := c.net.Map()
 	for _, member := range m.Group(id).Members {
 		if member.Node == m.Group(id).Holder(member.Position) && (!member.Full || member.Lost || !m.IsUp(member.Node)) {
-			c.fault("%s on %s is absent or still filling, and was not verified", grid.Seat{Group: id, Position: member.Position}, m.Name(member.Node))
+			c.Fault("%s on %s is absent or still filling, and was not verified", grid.Seat{Group: id, Position: member.Position}, m.Name(member.Node))
 		}
 	}
 }
@@ -192,7 +193,7 @@ func (c *checker) checkRanks(ctx context.Context, g *gatherer, ranks []slot.Rank
 // checkRank judges one rank's cells, the first of which are the decoder's basis.
 func (c *checker) checkRank(g *gatherer, decoder *erasure.Decoder, r slot.Rank, members []grid.Member, row [][]byte) {
 	blame := func(member grid.Member, what string) {
-		c.fault("rank %s of %s on %s %s", r, g.address(member).Seat, c.net.Map().Name(member.Node), what)
+		c.Fault("rank %s of %s on %s %s", r, g.address(member).Seat, c.net.Map().Name(member.Node), what)
 		if !slices.Contains(c.culprits, member.Copy) {
 			c.culprits = append(c.culprits, member.Copy)
 		}
@@ -212,16 +213,16 @@ func (c *checker) checkRank(g *gatherer, decoder *erasure.Decoder, r slot.Rank, 
 		case err != nil:
 			blame(member, "fails its checksum")
 		case r == slot.HeaderRank:
-		case c.net.Map().Seed.Of(record.Key()) != mark.Hash:
+		case slot.HashOf(c.net.Map().Seed, record.Key()) != mark.Hash:
 			blame(member, "has a key that does not match its hash")
-		case j < g.group.Columns:
+		case j < g.group.Columns && !record.Traits().Form.Hidden():
 			c.Records++
 		}
 	}
 	for j := 0; j < len(members) && c.Faults == faults; j++ {
 		want := make([]byte, len(row[j]))
 		if err := decoder.Rebuild(g.layout(members[j].Position), want, row); err != nil {
-			c.fault("rank %s of group %d: %v", r, g.group.ID, err)
+			c.Fault("rank %s of group %d: %v", r, g.group.ID, err)
 		} else if !bytes.Equal(want, row[j]) {
 			blame(members[j], "does not match its group")
 		}

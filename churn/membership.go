@@ -12,6 +12,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/stripe"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -164,7 +165,7 @@ func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) erro
 			return errNotLeader()
 		case n.Gone():
 		case !n.Leaving:
-			if err := mayLeave(d.Map, from, m.Force); err != nil {
+			if err := mayLeave(d.Map, from, m); err != nil {
 				return err
 			}
 			d.EditNode(from).Leaving = true
@@ -177,14 +178,22 @@ func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) erro
 }
 
 // mayLeave compares the grid that will be with the one that would be without a node.
-func mayLeave(m *grid.Map, id grid.NodeID, force bool) error {
+func mayLeave(m *grid.Map, id grid.NodeID, request *wire.Leave) error {
 	without := m.Draft()
 	without.EditNode(id).Leaving = true
 	if err := Obstacle(without.Map, id); err != nil {
 		return refuse("data would be lost, since %v; start or join other nodes first, or use \"lhgrid stop\", which keeps the data here", err)
 	}
+	switch spare := stripe.Spare(without.Map); {
+	case !request.Segments:
+	case spare < 0:
+		return refuse("one node would be left with striped values, which no single node may hold; join another node first, or delete them")
+	case spare < stripe.Spare(m) && spare < plan.Parity(without.Map) && !request.Force:
+		return refuse("%d storing nodes are too few to scatter the striped values, whose tolerance would drop to %d; join another node first, or leave with --force",
+			stripe.Storing(without.Map), spare)
+	}
 	before, after := plan.Settle(m).Tolerance(), plan.Settle(without.Map).Tolerance()
-	if after < before && !force {
+	if after < before && !request.Force {
 		return refuse("the tolerance would drop from %d to %d; join another node first, or leave with --force", before, after)
 	}
 	return nil

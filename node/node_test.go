@@ -85,7 +85,10 @@ func testBatches(t *testing.T, c *Client, prefix string) {
 
 func testBadInput(t *testing.T, c *Client) {
 	ctx := t.Context()
-	wantKind(t, errorOf(c.Put(ctx, "k", make([]byte, MaxValueBytes+1))), ErrTooLarge)
+	wantKind(t, errorOf(c.Put(ctx, "k", make([]byte, MaxStripedBytes+1), Striped())), ErrTooLarge)
+	wantKind(t, errorOf(c.Put(ctx, "k", nil, Striped())), ErrRefused)
+	wantKind(t, errorOf(c.Put(ctx, "k", nil, TTL(0))), ErrInvalid)
+	wantKind(t, errorOf(c.Count(ctx, Where("a ="))), ErrInvalid)
 	wantKind(t, errorOf(c.Get(ctx, strings.Repeat("k", MaxKeyBytes+1))), ErrTooLarge)
 	wantKind(t, errorOf(c.Get(ctx, "")), ErrInvalid)
 	wantKind(t, errorOf(c.Locate(ctx, "")), ErrInvalid)

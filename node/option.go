@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
@@ -18,8 +19,8 @@ type Option struct {
 type options struct {
 	sure, force, repair  bool
 	trace                *Trace
-	cond                 api.Condition
-	prefix               string
+	put                  api.PutOptions
+	prefix, where        string
 	keysOnly, bestEffort bool
 	limit                int64
 }
@@ -29,7 +30,9 @@ type call string
 
 const (
 	callGet      call = "Get"
+	callOpen     call = "Open"
 	callPut      call = "Put"
+	callPutFrom  call = "PutFrom"
 	callDelete   call = "Delete"
 	callGetBatch call = "GetBatch"
 	callPutBatch call = "PutBatch"
@@ -40,37 +43,79 @@ const (
 	callRecover  call = "Recover"
 )
 
-// Sure makes Get, GetBatch, Scan and Count see every write that was acknowledged
+// Sure makes Get, Open, GetBatch, Scan and Count see every write that was acknowledged
 // before they began. Without it they may be stale just after a node was replaced.
 func Sure() Option {
-	return Option{"Sure", []call{callGet, callGetBatch, callScan, callCount}, func(o *options) error {
+	return Option{"Sure", []call{callGet, callOpen, callGetBatch, callScan, callCount}, func(o *options) error {
 		o.sure = true
 		return nil
 	}}
 }
 
-// Traced makes Get store its route in t, even if it ends in [ErrNotFound].
+// Traced makes Get and Open store their route in t, even if it ends in [ErrNotFound].
 func Traced(t *Trace) Option {
-	return Option{"Traced", []call{callGet}, func(o *options) error {
+	return Option{"Traced", []call{callGet, callOpen}, func(o *options) error {
 		o.trace = t
 		return nil
 	}}
 }
 
-// IfAbsent makes Put fail with [ErrCondition] if the key has a record.
+// IfAbsent makes a put fail with [ErrCondition] if the key has a record.
 func IfAbsent() Option {
-	return Option{"IfAbsent", []call{callPut}, func(o *options) error {
-		o.cond.IfAbsent = true
+	return Option{"IfAbsent", []call{callPut, callPutFrom}, func(o *options) error {
+		o.put.IfAbsent = true
 		return nil
 	}}
 }
 
-// IfVersion makes Put and Delete fail with [ErrCondition] unless the key's record
+// IfVersion makes a put or Delete fail with [ErrCondition] unless the key's record
 // has version v.
 func IfVersion(v Version) Option {
-	return Option{"IfVersion", []call{callPut, callDelete}, func(o *options) error {
-		o.cond.IfVersion = v
+	return Option{"IfVersion", []call{callPut, callPutFrom, callDelete}, func(o *options) error {
+		o.put.IfVersion = v
 		return api.ValidateVersion(v)
+	}}
+}
+
+// TTL makes the record of a put expire after a while, by the clock of the node that
+// holds it. A put with neither TTL nor [ExpiresAt] stores a record that stays.
+func TTL(d time.Duration) Option {
+	return Option{"TTL", []call{callPut, callPutFrom}, func(o *options) error {
+		if o.put.Expiry = (api.Expiry{TTL: d}); d <= 0 {
+			return fmt.Errorf("%w: the time to live must be positive, not %s", ErrInvalid, d)
+		}
+		return nil
+	}}
+}
+
+// ExpiresAt makes the record of a put expire at a time, to the millisecond. The zero
+// time is never, so a [Record]'s Expires may be passed as it is.
+func ExpiresAt(t time.Time) Option {
+	return Option{"ExpiresAt", []call{callPut, callPutFrom}, func(o *options) error {
+		o.put.Expiry = api.Expiry{At: t}
+		return nil
+	}}
+}
+
+// Striped makes a put scatter its value so that no single node's disk reveals it. The
+// value has at most [MaxStripedBytes]. The put fails with [ErrRefused] in a grid with
+// fewer storing nodes than its parity and two.
+func Striped() Option {
+	return Option{"Striped", []call{callPut, callPutFrom}, func(o *options) error {
+		o.put.Striped = true
+		return nil
+	}}
+}
+
+// Where limits Scan and Count to the records that match an expression, such as
+//
+//	city == "Lyon" && age > 30
+//
+// over their key, their size and the fields of their JSON. See docs/queries.md.
+func Where(expression string) Option {
+	return Option{"Where", []call{callScan, callCount}, func(o *options) error {
+		o.where = expression
+		return api.ValidateWhere(expression)
 	}}
 }
 
@@ -143,7 +188,7 @@ func (c call) resolve(list []Option) (options, error) {
 			return o, err
 		}
 	}
-	if o.cond.IfAbsent && o.cond.IfVersion != "" {
+	if o.put.IfAbsent && o.put.IfVersion != "" {
 		return o, fmt.Errorf("%w: a key cannot both be absent and have a version; give one condition", ErrInvalid)
 	}
 	return o, nil
@@ -152,5 +197,5 @@ func (c call) resolve(list []Option) (options, error) {
 func (o options) get() api.GetOptions { return api.GetOptions{Sure: o.sure, Trace: o.trace} }
 
 func (o options) scan() api.ScanOptions {
-	return api.ScanOptions{Prefix: o.prefix, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort}
+	return api.ScanOptions{Prefix: o.prefix, Where: o.where, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort}
 }

@@ -7,7 +7,8 @@ import (
 	"iter"
 )
 
-// Get searches for a key's record. It takes [Sure] and [Traced].
+// Get searches for a key's record. It takes [Sure] and [Traced]. It fails with
+// [ErrTooLarge] for a value above [MaxHeldBytes], which [Client.Open] reads.
 func (c *Client) Get(ctx context.Context, key string, opts ...Option) (Record, error) {
 	o, err := callGet.resolve(opts)
 	if err != nil {
@@ -16,13 +17,14 @@ func (c *Client) Get(ctx context.Context, key string, opts ...Option) (Record, e
 	return c.service.Get(ctx, key, o.get())
 }
 
-// Put stores a value under a key. It takes [IfAbsent] or [IfVersion].
+// Put stores a value under a key. It takes [IfAbsent] or [IfVersion], [TTL] or
+// [ExpiresAt], and [Striped].
 func (c *Client) Put(ctx context.Context, key string, value []byte, opts ...Option) (Result, error) {
 	o, err := callPut.resolve(opts)
 	if err != nil {
 		return Result{}, err
 	}
-	return c.service.Put(ctx, key, value, o.cond)
+	return c.service.Put(ctx, key, value, o.put)
 }
 
 // Delete removes a key's record, or fails with [ErrNotFound]. It takes [IfVersion].
@@ -31,7 +33,7 @@ func (c *Client) Delete(ctx context.Context, key string, opts ...Option) (Result
 	if err != nil {
 		return Result{}, err
 	}
-	return c.service.Delete(ctx, key, o.cond)
+	return c.service.Delete(ctx, key, o.put.Condition)
 }
 
 // GetBatch searches for many keys, and returns an item for each, in the order
@@ -46,10 +48,10 @@ func (c *Client) GetBatch(ctx context.Context, keys []string, opts ...Option) ([
 	return items, firstFailure(items)
 }
 
-// PutBatch stores the keys and values of many records, and returns an item for
-// each, in the order given. Each put succeeds or fails by itself, and the error is
-// that of the first that failed. Puts of one key take effect in order. No option
-// applies to it yet.
+// PutBatch stores many records, each by its Key, Value, Expires and Striped, and
+// returns an item for each, in the order given. Each put succeeds or fails by itself,
+// and the error is that of the first that failed. Puts of one key take effect in
+// order. No option applies to it.
 func (c *Client) PutBatch(ctx context.Context, records []Record, opts ...Option) ([]Item, error) {
 	if _, err := callPutBatch.resolve(opts); err != nil {
 		return nil, err
@@ -69,7 +71,8 @@ func firstFailure(items []Item) error {
 
 // Scan yields the records in no particular order. One that is not written during
 // the scan appears exactly once. If the scan fails, the error is the last thing
-// yielded. It takes [Prefix], [KeysOnly], [Limit], [Sure] and [BestEffort].
+// yielded. A record whose value is above [MaxHeldBytes] comes with a nil Value, and
+// its Size. It takes [Prefix], [Where], [KeysOnly], [Limit], [Sure] and [BestEffort].
 func (c *Client) Scan(ctx context.Context, opts ...Option) iter.Seq2[Record, error] {
 	o, err := callScan.resolve(opts)
 	if err != nil {
@@ -78,8 +81,8 @@ func (c *Client) Scan(ctx context.Context, opts ...Option) iter.Seq2[Record, err
 	return c.service.Scan(ctx, o.scan())
 }
 
-// Count returns how many records Scan would yield. It takes [Prefix], [Limit],
-// [Sure] and [BestEffort].
+// Count returns how many records Scan would yield. It takes [Prefix], [Where],
+// [Limit], [Sure] and [BestEffort].
 func (c *Client) Count(ctx context.Context, opts ...Option) (int64, error) {
 	o, err := callCount.resolve(opts)
 	if err != nil {

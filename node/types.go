@@ -8,8 +8,12 @@ import (
 // Limits on a record. A key has at least one byte, and any bytes will do. Later
 // releases may raise the limits.
 const (
-	MaxKeyBytes   = api.MaxKeyBytes
-	MaxValueBytes = api.MaxValueBytes
+	MaxKeyBytes         = api.MaxKeyBytes
+	MaxValueBytes int64 = api.MaxValueBytes
+	// MaxHeldBytes bounds the values that a search or scan returns in memory.
+	MaxHeldBytes = api.MaxHeldBytes
+	// MaxStripedBytes bounds a striped value.
+	MaxStripedBytes = api.MaxHeldBytes
 )
 
 // The kinds of failure.
@@ -39,7 +43,8 @@ var (
 type (
 	// Version names one value of a key. It is opaque, and never repeats for a key.
 	Version = api.Version
-	// Record is a Key with its Value and Version. Its JSON is that of "lhgrid scan".
+	// Record is a Key with its Value, Version, Size, Expires and Striped. Its JSON is
+	// that of "lhgrid scan".
 	Record = api.Record
 	// Result describes a write that took effect: the new Version, and its Forwards.
 	Result = api.Result

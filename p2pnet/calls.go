@@ -25,7 +25,7 @@ type Done func(reply []byte, err error)
 
 func laneOf(kind wire.Kind) platform.Lane {
 	switch kind {
-	case wire.KindList, wire.KindRead, wire.KindAdopt, wire.KindDump:
+	case wire.KindList, wire.KindRead, wire.KindAdopt, wire.KindDump, wire.KindShelve, wire.KindFetchPart:
 		return platform.BulkLane
 	}
 	return platform.CallLane

@@ -49,7 +49,7 @@ func (b *Bucket) apply(c *column, s slot.Stamp, d *change.Delta) error {
 		if old.Stamp != d.Replaces {
 			return false
 		}
-		before := b.userBytes(d.Rank, cell)
+		before := b.uncount(d.Rank, cell)
 		c.reindex(d.Rank, old, b.roll(cell, c, d, d.Leaves(s)))
 		b.recount(d.Rank, before, cell)
 		return true

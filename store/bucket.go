@@ -57,7 +57,7 @@ func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
 		}
 	}
 	if !seat.Position.IsParity() {
-		b.records = &records{}
+		b.records = &records{notables: newNotables(&s.memory)}
 		b.columns[0].index = newIndex(&s.memory)
 	}
 	return b
@@ -124,6 +124,9 @@ func (b *Bucket) discard(why error) {
 	defer b.mu.Unlock()
 	b.err = why
 	b.slab.release()
+	if b.records != nil {
+		b.records.release()
+	}
 	for i := range b.columns {
 		c := &b.columns[i]
 		if c.forget(len(c.tail)); c.index != nil {

@@ -73,7 +73,11 @@ func newIndex(m *memory) *index {
 	return &index{leaves: []leaf{newLeaf()}, memory: m}
 }
 
-func (x *index) release() { x.memory.index.Add(-leafBytes * int64(len(x.leaves))) }
+// release ends the index's use. It may be called again.
+func (x *index) release() {
+	x.memory.index.Add(-leafBytes * int64(len(x.leaves)))
+	x.leaves = nil
+}
 
 // seek returns where e is, or would be put.
 func (x *index) seek(e entry) (leafAt, i int) {
@@ -102,6 +106,11 @@ func (x *index) insert(e entry) {
 		}
 	}
 	x.leaves[at].set(slices.Insert(x.leaves[at].entries, i, e))
+}
+
+func (x *index) has(e entry) bool {
+	at, i := x.seek(e)
+	return i < len(x.leaves[at].entries) && x.leaves[at].entries[i] == e
 }
 
 func (x *index) remove(e entry) {

@@ -15,6 +15,7 @@ import (
 type records struct {
 	classes   [slot.Classes]ranks
 	userBytes int64
+	notables
 	// floors bounds allocation in a copy that is not full, by class: below them,
 	// a rank that looks free may hold a record that is not here yet.
 	floors []int
@@ -30,17 +31,33 @@ func (r *records) unreserve() {
 
 const noRecord = -1
 
-// userBytes returns the size of the user's record in a cell, or noRecord.
-func (b *Bucket) userBytes(r slot.Rank, cell []byte) int {
+// recordIn returns the record in a data bucket's cell, unverified, and its size
+// for the users or noRecord.
+func (b *Bucket) recordIn(r slot.Rank, cell []byte) (slot.Record, int) {
 	if b.records == nil || r == slot.HeaderRank || b.layout.Empty(cell) {
-		return noRecord
+		return nil, noRecord
 	}
-	return max(slot.UserBytes(b.layout.Slot(cell)), 0)
+	if record := slot.Peek(b.layout.Slot(cell)); record != nil {
+		return record, record.UserBytes()
+	}
+	return nil, 0
 }
 
-// recount takes note of a changed cell, given its userBytes before.
+// uncount takes note of a cell that is about to change, and returns what recount needs.
+func (b *Bucket) uncount(r slot.Rank, cell []byte) (before int) {
+	record, before := b.recordIn(r, cell)
+	if record.Traits() != (slot.Traits{}) {
+		b.records.note(Entry{r, b.layout.Mark(cell, b.seat.Position), record}, false)
+	}
+	return before
+}
+
+// recount takes note of a changed cell.
 func (b *Bucket) recount(r slot.Rank, before int, cell []byte) {
-	now := b.userBytes(r, cell)
+	record, now := b.recordIn(r, cell)
+	if record.Traits() != (slot.Traits{}) {
+		b.records.note(Entry{r, b.layout.Mark(cell, b.seat.Position), record}, true)
+	}
 	if now == before {
 		return
 	}
@@ -113,18 +130,25 @@ func (b *Bucket) At(r slot.Rank) (Entry, error) {
 	return e.copyTo(nil), err
 }
 
-// Walk visits the records of a range in order of hash, until visit has had
+// Walk visits the users' records of a range in order of hash, until visit has had
 // enough, and returns the last hash that it covered. Records of one hash stay
 // together. An Entry is valid during its visit only.
 func (b *Bucket) Walk(r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	return b.walk(b.columns[0].index, r, visit)
+}
+
+func (b *Bucket) walk(x *index, r lh.Range, visit func(Entry) (enough bool)) (lh.Hash, error) {
 	if b.err != nil {
 		return 0, b.err
 	}
-	for next := range b.columns[0].index.within(r) {
+	for next := range x.within(r) {
 		if next.hash() > r.Last {
 			break
+		}
+		if b.records.hidden.has(next) {
+			continue
 		}
 		e, err := b.entry(next.rank)
 		if err != nil {
@@ -166,7 +190,7 @@ func (b *Bucket) Sweep(r lh.Range, from slot.Rank, limit int, visit func(Entry))
 	return next, err
 }
 
-// Count returns the number of records in a range.
+// Count returns the number of records in a range, hidden and expired ones too.
 func (b *Bucket) Count(r lh.Range) (int64, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

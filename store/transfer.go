@@ -230,7 +230,7 @@ func (b *Bucket) replace(r slot.Rank, with []byte) error {
 			c := &b.columns[i]
 			c.reindex(r, b.layout.Mark(cell, c.id), b.layout.Mark(with, c.id))
 		}
-		before := b.userBytes(r, cell)
+		before := b.uncount(r, cell)
 		copy(cell, with)
 		b.recount(r, before, cell)
 		return true

@@ -94,21 +94,22 @@ func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
 
 func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 	// One record takes four seconds, and a silent node is suspected in under two.
-	const bytesPerSecond = node.MaxValueBytes / 4
+	const largestRecord = 1 << 20 // a larger value is cut into chunks
+	const bytesPerSecond = largestRecord / 4
 	// The last record overflows the bucket. Should none move, it splits again, and in
 	// so wide a group each target is on another node.
 	const records = 6
-	settings := node.GridConfig{GroupSize: 8, BucketSize: records*node.MaxValueBytes - 1}
+	settings := node.GridConfig{GroupSize: 8, BucketSize: records*largestRecord - 1}
 	play(t, stage{settings: settings, nodes: 10, buckets: 1}, func(s *scene) {
 		moved := s.count(func(m message) bool {
-			if m.Kind != wire.KindAdopt || len(m.Body) < node.MaxValueBytes {
+			if m.Kind != wire.KindAdopt || len(m.Body) < largestRecord {
 				return false
 			}
 			s.Net.SetBandwidth(bytesPerSecond)
 			return true
 		})
 		for i := range records {
-			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(fmt.Sprint(i), node.MaxValueBytes)))
+			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(fmt.Sprint(i), largestRecord)))
 		}
 		if s.settle(); moved.Load() == 0 {
 			s.t.Fatal("no record has moved")

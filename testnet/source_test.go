@@ -35,10 +35,7 @@ func goSource(t *testing.T) map[string][]byte {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
 		}
-		data, err := fs.ReadFile(src, path)
-		if len(data) < node.MaxValueBytes {
-			files[path] = data
-		}
+		files[path], err = fs.ReadFile(src, path)
 		return err
 	}))
 	return files

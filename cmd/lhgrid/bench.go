@@ -60,8 +60,8 @@ func (in invocation) benchConfig() (bench.Config, error) {
 		return bench.Config{}, usagef("--duration must be above zero")
 	}
 	size, err := in.size("value-size")
-	if size > node.MaxValueBytes {
-		err = usagef("--value-size must be at most %s", humanize.IBytes(node.MaxValueBytes))
+	if size > node.MaxHeldBytes {
+		err = usagef("--value-size must be at most %s", humanize.IBytes(node.MaxHeldBytes))
 	}
 	return bench.Config{
 		Callers: line.Int("callers"), Batch: line.Int("batch"), Records: line.Int("records"),

@@ -59,9 +59,8 @@ func testConditions(t *testing.T, f folder) {
 }
 
 func testLimits(t *testing.T, f folder) {
-	key, value := strings.Repeat("\xfe", node.MaxKeyBytes), strings.Repeat("v", node.MaxValueBytes)
+	key, value := strings.Repeat("\xfe", node.MaxKeyBytes), strings.Repeat("v", 3<<20)
 	f.pipe(value, "put", key).exits(exitDone)
-	f.pipe(value+"v", "put", key).exits(exitUsage, "1 MiB")
 	f.run("put", key+"k", "v").exits(exitUsage, "4096")
 	f.run("get", key+"k").exits(exitUsage, "4096")
 	f.run("put", "", "v").exits(exitUsage, "key is empty")

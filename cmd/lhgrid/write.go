@@ -100,7 +100,7 @@ func readValue(ctx context.Context, r io.Reader) ([]byte, error) {
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		value, err = io.ReadAll(io.LimitReader(r, node.MaxValueBytes+1))
+		value, err = io.ReadAll(io.LimitReader(r, node.MaxHeldBytes+1))
 		done <- err
 	}()
 	select {

@@ -39,19 +39,26 @@ const (
 	Done Result = iota
 	NotFound
 	ConditionFailed
+	NotNumber // the value is no whole number
+	Overflow  // the sum would not fit
+	NotWhole  // the value is, or would be, too large for the holder to edit
+	Lapsed    // the upload's intent is no longer open
 )
 
 // Outcome is what a write's caller is told.
 type Outcome struct {
 	Result  Result
 	Version slot.Version
+	// Number is the sum after an addition, and the length after an appending.
+	Number int64
 }
 
 // Code implements codec.Value.
 func (o *Outcome) Code(c *codec.Coder) {
 	codec.Int(c, &o.Result)
 	o.Version.Code(c)
-	c.Require(o.Result <= ConditionFailed)
+	codec.Signed(c, &o.Number)
+	c.Require(o.Result <= Lapsed)
 }
 
 // Verdict tells what a Table knows of a request.

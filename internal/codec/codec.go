@@ -106,6 +106,24 @@ func Fixed[T ~uint64](c *Coder, v *T) {
 	*v, c.buf = T(binary.LittleEndian.Uint64(c.buf)), c.buf[8:]
 }
 
+// Signed codes an integer that may be negative.
+func Signed(c *Coder, v *int64) {
+	folded := uint64(*v<<1) ^ uint64(*v>>63)
+	if Int(c, &folded); c.reading {
+		*v = int64(folded>>1) ^ -int64(folded&1)
+	}
+}
+
+// Array codes bytes of a fixed number, in place.
+func Array(c *Coder, v []byte) {
+	if !c.reading {
+		c.buf = append(c.buf, v...)
+		return
+	}
+	c.Require(len(c.buf) >= len(v))
+	c.buf = c.buf[copy(v, c.buf):]
+}
+
 // Float codes a floating-point number exactly.
 func Float(c *Coder, v *float64) {
 	bits := math.Float64bits(*v)

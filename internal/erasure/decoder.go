@@ -20,7 +20,7 @@ type Decoder struct {
 
 // NewDecoder returns a decoder for a group with as many columns as sources.
 func NewDecoder(groupSize int, sources []grid.Position) (*Decoder, error) {
-	recipes, err := recipes(sources)
+	recipes, err := Recipes(sources)
 	d := &Decoder{recipes: recipes}
 	for _, p := range sources {
 		d.sources = append(d.sources, slot.Layout{Position: p, GroupSize: groupSize})

@@ -42,9 +42,9 @@ func Add(out []byte, coefficient byte, in []byte) {
 	}
 }
 
-// recipes returns, for each column of a group, the coefficients by which the
+// Recipes returns, for each column of a group, the coefficients by which the
 // sources add up to it. There must be as many distinct sources as columns.
-func recipes(sources []grid.Position) ([][]byte, error) {
+func Recipes(sources []grid.Position) ([][]byte, error) {
 	columns := len(sources)
 	rows := make([][]byte, grid.MaxParity)
 	for i := range rows {

@@ -9,7 +9,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/slot"
 )
 
-const largestRecord = slot.Overhead + slot.MaxKeyBytes + slot.MaxValueBytes
+const largestRecord = slot.Overhead + 8 + slot.MaxKeyBytes + slot.MaxValueBytes
 
 func TestClassForIsTheSmallestFit(t *testing.T) {
 	want := slot.Class(1)

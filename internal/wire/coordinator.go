@@ -105,9 +105,13 @@ func (m *Suspect) Code(c *codec.Coder) { codec.Int(c, &m.Node) }
 
 // Leave asks for the caller's buckets and vote to be handed over. Once they are,
 // a Leave with Depart takes it out of the grid.
-type Leave struct{ Force, Depart bool }
+type Leave struct {
+	Force, Depart bool
+	// Segments is set if the node keeps any of striped values.
+	Segments bool
+}
 
-func (m *Leave) Code(c *codec.Coder) { codec.Flags(c, &m.Force, &m.Depart) }
+func (m *Leave) Code(c *codec.Coder) { codec.Flags(c, &m.Force, &m.Depart, &m.Segments) }
 
 // Evict takes a node out of the grid.
 type Evict struct{ Node grid.NodeID }

@@ -52,6 +52,12 @@ const (
 	KindDump
 	KindInventory
 	KindGiveUp
+	KindShelve
+	KindFetchPart
+	KindMend
+	KindUnshelve
+	KindClaim
+	KindInspect
 	Kinds
 )
 

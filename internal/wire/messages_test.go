@@ -47,6 +47,8 @@ func fill(v reflect.Value, count *int) {
 		v.Set(reflect.MakeSlice(v.Type(), 2, 2))
 		fill(v.Index(0), count)
 		fill(v.Index(1), count)
+	case v.Kind() == reflect.Array:
+		fill(v.Index(v.Len()-1), count)
 	case v.Kind() == reflect.String:
 		v.SetString(strings.Repeat("x", 1+*count%9))
 	case v.Kind() == reflect.Bool:
@@ -62,14 +64,20 @@ func fill(v reflect.Value, count *int) {
 
 func samples() []codec.Value {
 	id, key := *filled[change.RequestID](), []byte("key")
+	manifest := filled(func(m *slot.Manifest) { m.Needed = 2 })
 	return []codec.Value{
 		&wire.Request{Op: wire.Get, Bucket: 7, Forwards: 1, Sure: true, Trace: true, Key: key},
 		&wire.Request{Op: wire.Put, Key: key, ID: id, Value: []byte("value"), IfAbsent: true},
 		&wire.Request{Op: wire.Delete, Key: key, ID: id, IfVersion: true, Version: *filled[slot.Version]()},
-		&wire.Request{Op: wire.Scan, Range: lh.Range{First: 1, Last: 1 << 63}, KeysOnly: true, CountOnly: true},
+		&wire.Request{Op: wire.Scan, Range: lh.Range{First: 1, Last: 1 << 63}, NoValues: true, CountOnly: true, Enough: 3, Where: "a"},
+		&wire.Request{Op: wire.Add, Key: key, ID: id, Amount: -1 << 63, IfPresent: true, Expiry: wire.Expiry{Keep: true}},
+		&wire.Request{Op: wire.Begin, Key: key, ID: id, Form: slot.Striped, Value: codec.Append(nil, manifest), SameValue: true, Expiry: wire.After(1)},
 		&wire.Request{Op: wire.Enrol, Pupil: 9},
 		&wire.Reply{}, filled[wire.Reply](), filled[wire.Recover](), filled[wire.Give](), filled[wire.Progress](),
 		filled[wire.Adopt](), filled[wire.Finish](), filled[wire.Announce](),
+
+		filled[wire.Shelve](), filled[wire.FetchPart](), &wire.Mend{Manifest: *manifest, Index: 1, Verify: true},
+		filled[wire.Unshelve](), filled[wire.Claim](), filled[wire.Unneeded](), filled[wire.Inspect](), &slot.Intent{Manifest: *manifest, Open: true},
 
 		&wire.Append{}, filled[wire.Append](), filled[wire.Appended](), filled[wire.Seal](), filled[wire.Sealed](),
 		filled[wire.Cut](), filled[wire.FetchTail](), filled[change.Tail](), filled[wire.List](), filled[wire.Listing](),
@@ -139,6 +147,8 @@ func TestMessagesBeyondTheirLimitsAreRefused(t *testing.T) {
 		"an oversized value":    &wire.Request{Op: wire.Put, ID: id, Key: key, Value: make([]byte, slot.MaxValueBytes+1)},
 		"a write with no ID":    &wire.Request{Op: wire.Delete, Key: key},
 		"an unknown operation":  &wire.Request{Op: 200, Key: key},
+		"a false manifest":      &wire.Request{Op: wire.Put, ID: id, Key: key, Form: slot.Chunked, Value: key},
+		"a segment too many":    &wire.Mend{Index: 1},
 		"a backward range":      &wire.Request{Op: wire.Scan, Range: lh.Range{First: 1}},
 		"a move to its source":  &wire.Give{},
 		"a dump beyond the end": &wire.Dump{From: slot.EndRank + 1},

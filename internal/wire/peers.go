@@ -46,6 +46,10 @@ type Usage struct {
 	// bytes of the largest.
 	Buckets int
 	Largest int64
+	// Placements are those of the striped values in the data buckets, and SegmentBytes
+	// is the size of the segments that the node keeps. Neither is in the sums above.
+	Placements   []Placement
+	SegmentBytes int64
 	// Busy is set while a bucket has a split or an epoch to ask for, or records to clear away.
 	Busy bool
 	// Filling is set while a copy is being filled, and Leads on the coordinator's leader.
@@ -79,6 +83,8 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.ParityBytes)
 	codec.Int(c, &m.Buckets)
 	codec.Int(c, &m.Largest)
+	codec.Values(c, &m.Placements)
+	codec.Int(c, &m.SegmentBytes)
 	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads, &m.Mute)
 	codec.Int(c, &m.MemoryBytes)
 	codec.Int(c, &m.MemoryLimit)
@@ -90,6 +96,7 @@ func (m *Usage) Add(o Usage) {
 	m.Records, m.UserBytes = m.Records+o.Records, m.UserBytes+o.UserBytes
 	m.StoredBytes, m.ParityBytes = m.StoredBytes+o.StoredBytes, m.ParityBytes+o.ParityBytes
 	m.Buckets, m.Largest = m.Buckets+o.Buckets, max(m.Largest, o.Largest)
+	m.Placements, m.SegmentBytes = append(m.Placements, o.Placements...), m.SegmentBytes+o.SegmentBytes
 	m.Busy, m.Filling, m.Leads = m.Busy || o.Busy, m.Filling || o.Filling, m.Leads || o.Leads
 }
 

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"time"
+
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -11,14 +13,54 @@ import (
 // Op is what a Request asks of a bucket.
 type Op uint8
 
-// The operations.
+// The operations. Those from Put on are writes.
 const (
-	Get Op = iota
-	Put
+	Get   Op = iota
+	Scan     // one page
+	Enrol    // of a pupil with its tutor
+
+	Put // of a manifest, it commits an upload
 	Delete
-	Scan  // one page
-	Enrol // of a pupil with its tutor
+	Expire // sets the expiry alone
+	Add    // to a whole number
+	Extend // a value at its end
+
+	// These are about an upload's intent. Their value is its manifest, and their
+	// expiry its new lease.
+	Begin   // opens it
+	Prolong // renews it, if it is open
+	Abandon // closes it, unless the upload has committed
+	Hold    // puts off the sweep of a replaced value, for a reader
 )
+
+// Lease is how long an upload, or a replaced value that is being read, is kept after
+// the last word from its client.
+const Lease = time.Minute
+
+// Expiry tells a write when its record is to expire. The zero Expiry is never.
+type Expiry struct {
+	// Keep leaves the record's expiry as it is.
+	Keep bool
+	// Relative makes Time the milliseconds from now, by the holder's clock.
+	Relative bool
+	Time     slot.Time
+}
+
+// After returns the expiry that lies a while ahead.
+func After(d time.Duration) Expiry {
+	return Expiry{Relative: true, Time: slot.Time(max(d-1, -time.Millisecond)/time.Millisecond + 1)}
+}
+
+// Resolve returns the new expiry of a record that has an old one.
+func (e Expiry) Resolve(old, now slot.Time) slot.Time {
+	switch {
+	case e.Keep:
+		return old
+	case e.Relative:
+		return min(now+e.Time, slot.LastTime)
+	}
+	return e.Time
+}
 
 // Request goes from a client to the bucket that its image names, and is answered
 // with a Reply. Every operation is routed by one hash: the key's, the start of a
@@ -31,17 +73,27 @@ type Request struct {
 	Sure     bool
 	Trace    bool
 
-	Key []byte // the prefix, in a scan
+	Key []byte // as it is stored; the prefix, in a scan
+	// NoValues asks a search or scan for all but the values. Manifests still come.
+	NoValues bool
 
 	ID        change.RequestID
 	Value     []byte
+	Form      slot.Form
+	Expiry    Expiry
+	Amount    int64 // to add
 	IfAbsent  bool
+	IfPresent bool
 	IfVersion bool
 	Version   slot.Version
+	// SameValue says that a manifest has the value of that Version, which it keeps.
+	SameValue bool
 
 	Range     lh.Range
-	KeysOnly  bool
 	CountOnly bool
+	// Enough, unless zero, ends a page after about so many records, matching or not.
+	Enough int
+	Where  string
 
 	Pupil grid.NodeID
 }
@@ -50,28 +102,44 @@ func (m *Request) Code(c *codec.Coder) {
 	codec.Int(c, &m.Op)
 	codec.Int(c, &m.Bucket)
 	codec.Int(c, &m.Forwards)
-	codec.Flags(c, &m.Sure, &m.Trace, &m.IfAbsent, &m.IfVersion, &m.KeysOnly, &m.CountOnly)
+	codec.Flags(c, &m.Sure, &m.Trace, &m.NoValues, &m.IfAbsent, &m.IfPresent, &m.IfVersion,
+		&m.SameValue, &m.CountOnly, &m.Expiry.Keep, &m.Expiry.Relative)
 	codec.Bytes(c, &m.Key)
-	switch m.Op {
-	case Put, Delete:
-		m.ID.Code(c)
-		codec.Bytes(c, &m.Value)
-		if m.IfVersion {
-			m.Version.Code(c)
-		}
-		c.Require(m.ID.Node != 0 && len(m.Value) <= slot.MaxValueBytes)
-	case Scan:
+	switch {
+	case m.IsWrite():
+		m.codeWrite(c)
+	case m.Op == Scan:
 		codec.Fixed(c, &m.Range.First)
 		codec.Fixed(c, &m.Range.Last)
+		codec.Int(c, &m.Enough)
+		codec.String(c, &m.Where)
 		c.Require(m.Range.First <= m.Range.Last)
-	case Enrol:
+	case m.Op == Enrol:
 		codec.Int(c, &m.Pupil)
 	}
-	c.Require(m.Op <= Enrol && len(m.Key) <= slot.MaxKeyBytes && (len(m.Key) > 0 || m.Op >= Scan))
+	c.Require(m.Op <= Hold && len(m.Key) <= slot.MaxKeyBytes && (len(m.Key) > 0 || m.Op == Scan || m.Op == Enrol))
 }
 
-// IsWrite reports whether the request may change a user's record.
-func (m *Request) IsWrite() bool { return m.Op == Put || m.Op == Delete }
+func (m *Request) codeWrite(c *codec.Coder) {
+	m.ID.Code(c)
+	codec.Bytes(c, &m.Value)
+	m.Form.Code(c)
+	m.Expiry.Time.Code(c)
+	if m.IfVersion {
+		m.Version.Code(c)
+	}
+	if m.Op == Add {
+		codec.Signed(c, &m.Amount)
+	}
+	c.Require(m.ID.Node != 0 && len(m.Value) <= slot.MaxValueBytes && m.Form != slot.Pending)
+	if c.Reading() && (m.Form.IsManifest() || m.Op >= Begin) {
+		manifest, err := slot.ManifestOf(m.Value)
+		c.Require(err == nil && manifest.Form() == m.Form)
+	}
+}
+
+// IsWrite reports whether the request may change a record.
+func (m *Request) IsWrite() bool { return m.Op >= Put }
 
 // HashIn returns the hash that routes the request. The map must know the pupil.
 func (m *Request) HashIn(image *grid.Map) lh.Hash {
@@ -81,94 +149,7 @@ func (m *Request) HashIn(image *grid.Map) lh.Hash {
 	case Enrol:
 		return image.PupilHash(m.Pupil)
 	}
-	return image.Seed.Of(m.Key)
-}
-
-// Status tells whether a request was served.
-type Status uint8
-
-// The statuses. After any but Served, the client may try again.
-const (
-	Served Status = iota
-	// Misplaced sends the client to the replying node's map.
-	Misplaced
-	// Waiting means that the bucket could not serve the request in time.
-	Waiting
-	// Full means that the bucket has no room for the record.
-	Full
-)
-
-// Reply answers a Request.
-type Reply struct {
-	Status Status
-	// Uncertain is set on a write that was not served but may yet take effect.
-	Uncertain bool
-	Forwards  uint8
-	Outcome   change.Outcome
-	Value     []byte
-
-	// Page is set in a scan, and Route where a trace was asked for.
-	Page  *Page
-	Route *Route
-}
-
-func (m *Reply) Code(c *codec.Coder) {
-	paged, routed := m.Page != nil, m.Route != nil
-	codec.Int(c, &m.Status)
-	codec.Flags(c, &m.Uncertain, &paged, &routed)
-	codec.Int(c, &m.Forwards)
-	m.Outcome.Code(c)
-	codec.Bytes(c, &m.Value)
-	if paged {
-		if c.Reading() {
-			m.Page = &Page{}
-		}
-		m.Page.Code(c)
-	}
-	if routed {
-		if c.Reading() {
-			m.Route = &Route{}
-		}
-		m.Route.Code(c)
-	}
-}
-
-// Page holds all matching records from the start of a scan's range to Last.
-type Page struct {
-	Last    lh.Hash
-	Count   int64
-	Records []Record
-}
-
-func (m *Page) Code(c *codec.Coder) {
-	codec.Fixed(c, &m.Last)
-	codec.Int(c, &m.Count)
-	codec.Values(c, &m.Records)
-}
-
-// Record is a record in a Page.
-type Record struct {
-	Key, Value []byte
-	Version    slot.Version
-}
-
-func (m *Record) Code(c *codec.Coder) {
-	codec.Bytes(c, &m.Key)
-	codec.Bytes(c, &m.Value)
-	m.Version.Code(c)
-}
-
-// Route tells who served a search, and who confirmed a sure one.
-type Route struct {
-	Bucket    lh.BucketID
-	Holder    grid.NodeID
-	Confirmed []grid.NodeID
-}
-
-func (m *Route) Code(c *codec.Coder) {
-	codec.Int(c, &m.Bucket)
-	codec.Int(c, &m.Holder)
-	codec.List(c, &m.Confirmed, codec.Int)
+	return slot.HashOf(image.Seed, m.Key)
 }
 
 // Recover asks a parity bucket to decode a record whose holder is silent. It is

@@ -67,7 +67,7 @@ func (s *session) gridMemory(ctx context.Context, m metric, valueBytes int) (err
 func (s *session) gridParity(ctx context.Context) error {
 	random := rand.New(rand.NewPCG(1, 1))
 	records := s.records(parityRecords, func() int {
-		return int(min(medianValue*math.Exp(valueSigma*random.NormFloat64()), node.MaxValueBytes))
+		return int(min(medianValue*math.Exp(valueSigma*random.NormFloat64()), 1<<20))
 	})
 	return s.withGrid(ctx, setup{sync: node.SyncInterval}, records, func(g *grid) error {
 		if err := g.weighParity(ctx, paritySplit); err != nil || !s.wants(onLhgrid, parityHalved) {

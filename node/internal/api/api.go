@@ -4,6 +4,7 @@ package api
 
 import (
 	"context"
+	"io"
 	"iter"
 	"time"
 )
@@ -11,22 +12,35 @@ import (
 // Limits on a record.
 const (
 	MaxKeyBytes   = 4096
-	MaxValueBytes = 1 << 20
+	MaxValueBytes = 64 << 30
+	// MaxHeldBytes bounds the values that a search returns in memory, and the striped ones.
+	MaxHeldBytes = 64 << 20
+	// MaxSmallBytes bounds the values that are stored in their record. Larger ones
+	// take several requests.
+	MaxSmallBytes = 1 << 20
 )
 
 // Backend is a grid, as seen through one of its nodes. A call whose context has
 // no deadline still ends: a request that cannot be served is given up after
 // some seconds, with ErrUnavailable or ErrUnknownOutcome.
 type Backend interface {
+	// Get fails with ErrTooLarge for a value above MaxHeldBytes.
 	Get(ctx context.Context, key string, opts GetOptions) (Record, error)
-	Put(ctx context.Context, key string, value []byte, cond Condition) (Result, error)
+	// Open returns a record without its Value, and a reader of that, which lasts as
+	// long as ctx. An overwrite does not disturb it.
+	Open(ctx context.Context, key string, opts GetOptions) (Record, io.ReadSeekCloser, error)
+	Put(ctx context.Context, key string, value []byte, opts PutOptions) (Result, error)
+	// Upload puts what a reader gives, all or nothing. An error of the reader is
+	// wrapped in ErrInvalid.
+	Upload(ctx context.Context, key string, value io.Reader, opts PutOptions) (Result, error)
 	Delete(ctx context.Context, key string, cond Condition) (Result, error)
 	// GetBatch and PutBatch answer each item by itself, in the order given.
-	// Puts of one key in one batch take effect in that order.
+	// Puts of one key in one batch take effect in that order, each with its
+	// record's Expires and Striped.
 	GetBatch(ctx context.Context, keys []string, opts GetOptions) []Item
 	PutBatch(ctx context.Context, records []Record) []Item
 	// Scan yields records in no particular order. An error is the last thing
-	// that it yields.
+	// that it yields. A value above MaxHeldBytes is left out.
 	Scan(ctx context.Context, opts ScanOptions) iter.Seq2[Record, error]
 	Count(ctx context.Context, opts ScanOptions) (int64, error)
 
@@ -42,126 +56,23 @@ type Backend interface {
 	Evict(ctx context.Context, name string) error
 }
 
-// Version names one value of a key. It is opaque, made of letters and digits,
-// and never repeats for a key.
-type Version string
-
-// Record is a key with its value.
-type Record struct {
-	Key     string
-	Value   []byte
-	Version Version
-	// Forwards tells how often the search that found the record was forwarded.
-	Forwards int
+// Editor is what the Redis gateway needs of a grid: a Backend in the same process,
+// with writes that a key's holder works out from its record.
+type Editor interface {
+	Backend
+	// Add adds to the whole number under a key, or to zero if it has no record, and
+	// returns the sum. It fails with ErrNotNumber or ErrOverflow. The expiry stays.
+	Add(ctx context.Context, key string, amount int64) (int64, error)
+	// Append extends a key's value, or an empty one, up to MaxHeldBytes, and returns
+	// its length. The expiry stays.
+	Append(ctx context.Context, key string, more []byte) (int64, error)
+	// Expire changes a record's expiry, and so its version, or fails with ErrNotFound.
+	Expire(ctx context.Context, key string, expiry Expiry, cond Condition) (Result, error)
+	// Browse is a scan in steps. It looks at about so many records from a cursor on,
+	// and returns those that match, without values, and the cursor to go on from.
+	// The first cursor and the last are zero, and all are below 2^48.
+	Browse(ctx context.Context, from Cursor, about int, opts ScanOptions) ([]Record, Cursor, error)
 }
 
-// Result describes a write that took effect.
-type Result struct {
-	// Version is the new version after a put, and empty after a delete.
-	Version Version
-	// Forwards tells how often the request was forwarded.
-	Forwards int
-}
-
-// Item is the answer for one key of a batch.
-type Item struct {
-	Record
-	Err error
-}
-
-// GetOptions selects the kind of search.
-type GetOptions struct {
-	// Sure asks for a search that is never stale.
-	Sure bool
-	// Trace, unless nil, receives the route of a single search, even one that
-	// ends in ErrNotFound.
-	Trace *Trace
-}
-
-// Condition limits a write. The zero Condition always holds.
-type Condition struct {
-	// IfAbsent holds when the key has no record.
-	IfAbsent bool
-	// IfVersion, unless empty, holds when the key's record has this version.
-	IfVersion Version
-}
-
-// ScanOptions selects what a scan returns.
-type ScanOptions struct {
-	Prefix string
-	// KeysOnly leaves the values out.
-	KeysOnly bool
-	// Limit, unless zero, is the most records to return or count.
-	Limit int64
-	// Sure reads each bucket as a sure search does.
-	Sure bool
-	// BestEffort passes over buckets that do not answer in time. If there are
-	// any, the scan or count ends with an *Incomplete, after all else.
-	BestEffort bool
-}
-
-// Trace is the route that a search took.
-type Trace struct {
-	// Client is the node that sent the search, and Image the number of buckets
-	// that it knew of.
-	Client string `json:"client"`
-	Image  int    `json:"image"`
-	// Route lists the bucket that was addressed, then any that it forwarded to.
-	Route    []Hop `json:"route"`
-	Forwards int   `json:"forwards"`
-	Retries  int   `json:"retries"`
-	// Confirmed names the nodes that vouched for the holder in a sure search.
-	Confirmed []string `json:"confirmed"`
-	// Recovered is set when a parity holder decoded the record.
-	Recovered bool `json:"recovered"`
-}
-
-// Hop is a bucket on a search's route, and the node that answered for it.
-type Hop struct {
-	Bucket int    `json:"bucket"`
-	Node   string `json:"node"`
-}
-
-// Location tells where a key is, or would be, stored.
-type Location struct {
-	Bucket int      `json:"bucket"`
-	Holder string   `json:"holder"`
-	Parity []string `json:"parity"`
-}
-
-// CheckReport is the result of verifying every checksum and every parity rank.
-type CheckReport struct {
-	Groups  int   `json:"groups"`
-	Ranks   int64 `json:"ranks"`
-	Records int64 `json:"records"`
-	// Faults counts what is wrong or could not be verified. Problems describes
-	// the first hundred.
-	Faults   int64    `json:"faults"`
-	Problems []string `json:"problems"`
-	// Rebuilt counts the faulty buckets that a repair has had rebuilt.
-	Rebuilt int `json:"rebuilt"`
-}
-
-// Recovery tells what it takes to bring back a grid that has lost too much.
-type Recovery struct {
-	// Needed is unset if the grid has its coordinator and all of its groups.
-	Needed bool `json:"needed"`
-	// Done is set if the recovery was carried out, and not only worked out.
-	Done bool `json:"done"`
-	// NewCoordinator is set if the old one has no majority.
-	NewCoordinator bool `json:"new_coordinator"`
-	// Evicted names the absent nodes that are given up.
-	Evicted []string `json:"evicted"`
-	// Losses lists the data buckets that cannot be brought back whole.
-	Losses []Loss `json:"losses"`
-}
-
-// Loss tells what becomes of the records of a bucket that was lost with too
-// many others of its group.
-type Loss struct {
-	Bucket   int   `json:"bucket"`
-	Salvaged int64 `json:"salvaged"`
-	Lost     int64 `json:"lost"`
-	// Uncounted is set if no parity bucket is left to tell how many are lost.
-	Uncounted bool `json:"uncounted"`
-}
+// Cursor is a place in the order of hashes.
+type Cursor uint64

@@ -2,6 +2,7 @@ package api
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 )
@@ -16,6 +17,12 @@ var (
 	ErrUnknownOutcome = errors.New("outcome unknown")
 	ErrFull           = errors.New("no space left")
 	ErrRefused        = errors.New("refused")
+)
+
+// The ways in which an addition fails. Both match ErrInvalid.
+var (
+	ErrNotNumber = fmt.Errorf("%w: the value is no whole number of 64 bits", ErrInvalid)
+	ErrOverflow  = fmt.Errorf("%w: the sum does not fit in 64 bits", ErrInvalid)
 )
 
 // Incomplete ends a best-effort scan that has passed over some buckets. It

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"time"
 	"unicode/utf8"
 )
 
@@ -15,6 +16,10 @@ type recordJSON struct {
 	Value       *string `json:"value,omitempty"`
 	ValueBase64 []byte  `json:"value_base64,omitempty"`
 	Version     Version `json:"version,omitempty"`
+	// Size stands for a value that is left out.
+	Size    int64     `json:"size,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+	Striped bool      `json:"striped,omitempty"`
 }
 
 type itemJSON struct {
@@ -27,7 +32,8 @@ type itemJSON struct {
 }
 
 // MarshalJSON writes "key", "value" and "version", with "key_base64" or
-// "value_base64" in place of bytes that are not UTF-8. A nil Value is left out.
+// "value_base64" in place of bytes that are not UTF-8. A nil Value is left out, and
+// "size" given instead. "expires" and "striped" follow where they are set.
 func (r Record) MarshalJSON() ([]byte, error) { return marshal(r.toJSON()) }
 
 // UnmarshalJSON reads what MarshalJSON writes. It refuses other fields and
@@ -83,7 +89,10 @@ func (it *Item) UnmarshalJSON(data []byte) error {
 }
 
 func (r Record) toJSON() recordJSON {
-	j := recordJSON{Version: r.Version}
+	j := recordJSON{Version: r.Version, Expires: Clamp(r.Expires), Striped: r.Striped}
+	if r.Value == nil {
+		j.Size = r.Size
+	}
 	if utf8.ValidString(r.Key) {
 		j.Key = r.Key
 	} else {
@@ -98,12 +107,15 @@ func (r Record) toJSON() recordJSON {
 }
 
 func (j recordJSON) record() Record {
-	r := Record{Key: j.Key, Value: j.ValueBase64, Version: j.Version}
+	r := Record{Key: j.Key, Value: j.ValueBase64, Version: j.Version, Expires: j.Expires, Striped: j.Striped}
 	if j.KeyBase64 != nil {
 		r.Key = string(j.KeyBase64)
 	}
 	if j.Value != nil {
 		r.Value = []byte(*j.Value)
+	}
+	if r.Size = j.Size; r.Value != nil {
+		r.Size = int64(len(r.Value))
 	}
 	return r
 }

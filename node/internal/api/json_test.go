@@ -6,14 +6,18 @@ import (
 	"fmt"
 	"reflect"
 	"testing"
+	"time"
 )
 
 func TestRecordJSON(t *testing.T) {
 	for text, rec := range map[string]Record{
-		`{"key":"k","value":"<v>","version":"7"}`:     {Key: "k", Value: []byte("<v>"), Version: "7"},
+		`{"key":"k","value":"<v>","version":"7"}`: {Key: "k", Value: []byte("<v>"), Size: 3, Version: "7"},
+		`{"key":"k","size":5,"expires":"2030-01-01T00:00:00.007Z","striped":true}`: {
+			Key: "k", Size: 5, Expires: time.Date(2030, 1, 1, 0, 0, 0, 7e6, time.UTC), Striped: true,
+		},
 		`{"key":"empty","value":""}`:                  {Key: "empty", Value: []byte{}},
 		`{"key":"only"}`:                              {Key: "only"},
-		`{"key_base64":"/w==","value_base64":"/gA="}`: {Key: "\xff", Value: []byte("\xfe\x00")},
+		`{"key_base64":"/w==","value_base64":"/gA="}`: {Key: "\xff", Value: []byte("\xfe\x00"), Size: 2},
 	} {
 		if got, err := rec.MarshalJSON(); err != nil || string(got) != text {
 			t.Errorf("wrote %s, %v; want %s", got, err, text)
@@ -27,7 +31,7 @@ func TestRecordJSON(t *testing.T) {
 
 func TestRecordJSONRefusesWhatItWouldLose(t *testing.T) {
 	for _, text := range []string{
-		`{"key":"k","value":"v","expires":"2030-01-01T00:00:00Z"}`,
+		`{"key":"k","value":"v","ttl":"1h"}`,
 		`{"key":"k","key_base64":"aw==","value":"v"}`,
 		`{"key":"k","value":"","value_base64":"dg=="}`,
 		`{"key":"k","value":"v"} {"key":"l","value":"w"}`,

@@ -15,13 +15,17 @@ type Status struct {
 	UserBytes      int64 `json:"user_bytes"`
 	StoredBytes    int64 `json:"stored_bytes"`
 	// ParityBytes is the part of StoredBytes that is in parity buckets.
-	ParityBytes int64         `json:"parity_bytes"`
-	File        FileStatus    `json:"file"`
-	Nodes       []NodeStatus  `json:"nodes"`
-	Self        SelfStatus    `json:"self"`
-	Warnings    []Warning     `json:"warnings"`
-	Groups      []GroupStatus `json:"groups"`
-	Moves       []Move        `json:"moves"`
+	ParityBytes int64 `json:"parity_bytes"`
+	// StripedRecords is the part of Records that is striped, and SegmentBytes the part
+	// of StoredBytes that is their segments.
+	StripedRecords int64         `json:"striped_records"`
+	SegmentBytes   int64         `json:"segment_bytes"`
+	File           FileStatus    `json:"file"`
+	Nodes          []NodeStatus  `json:"nodes"`
+	Self           SelfStatus    `json:"self"`
+	Warnings       []Warning     `json:"warnings"`
+	Groups         []GroupStatus `json:"groups"`
+	Moves          []Move        `json:"moves"`
 }
 
 // FileStatus is the state of the linear-hashing file.

@@ -79,11 +79,20 @@ func (k *call) giveUp(cause error) {
 	switch {
 	case k.over:
 	case k.request.IsWrite() && (k.uncertain || k.flying):
-		k.end(fmt.Errorf("%w: the write may or may not take effect; a sure search tells what the key holds: %w", api.ErrUnknownOutcome, cause))
+		k.end(doubt{cause})
 	default:
 		k.end(fmt.Errorf("%w: %w", api.ErrUnavailable, cause))
 	}
 }
+
+// doubt is the error of a write that may yet take effect.
+type doubt struct{ cause error }
+
+func (d doubt) Error() string {
+	return fmt.Sprintf("%v: the write may or may not take effect; a sure search tells what the key holds: %v", api.ErrUnknownOutcome, d.cause)
+}
+
+func (d doubt) Unwrap() []error { return []error{api.ErrUnknownOutcome, d.cause} }
 
 // send makes one try.
 func (k *call) send() { k.sendWith(0) }
@@ -142,6 +151,8 @@ func (k *call) answered(body []byte, err error) {
 		k.end(nil)
 	case wire.Full:
 		k.end(k.errFull())
+	case wire.Rejected:
+		k.end(fmt.Errorf("%w: %s", api.ErrInvalid, k.reply.Value))
 	case wire.Misplaced:
 		k.retryLater(errMisplaced)
 	default:
@@ -154,11 +165,10 @@ func (k *call) errFull() error {
 	if full := m.FullWitnesses(k.request.Bucket); len(full) > 0 {
 		why = fmt.Sprintf("%s stores all that its --disk allows; raise that, join another node, or delete records", m.Name(full[0]))
 	}
-	kind := api.ErrFull
 	if k.uncertain {
-		kind = api.ErrUnknownOutcome
+		return doubt{fmt.Errorf("bucket %d is full: %s", k.request.Bucket, why)}
 	}
-	return fmt.Errorf("%w: bucket %d is full: %s", kind, k.request.Bucket, why)
+	return fmt.Errorf("%w: bucket %d is full: %s", api.ErrFull, k.request.Bucket, why)
 }
 
 // retryLater is called with the lock held.

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,6 +37,7 @@ func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
 			}
 			return conn, nil
 		},
+		WriteBufferSize:        streamBufferBytes,
 		DisableCompression:     true,
 		MaxIdleConnsPerHost:    maxIdleConns,
 		MaxResponseHeaderBytes: maxHeaderBytes,
@@ -49,15 +51,20 @@ func (c *Client) Close() { c.transport.CloseIdleConnections() }
 type call struct {
 	method, path string
 	query        query
-	cond         api.Condition
+	header       http.Header
 	body         []byte
+	// stream, unless nil, is the body instead.
+	stream *source
 	// changes is set where a lost reply leaves the outcome unknown.
 	changes bool
 }
 
 // lost classifies a reply that did not arrive whole.
 func (q call) lost(err error) error {
-	if q.changes {
+	if failure := q.stream.failure(); failure != nil {
+		return failure
+	}
+	if q.changes && q.stream.mayBeSent() {
 		return fmt.Errorf("%w: the request was sent, but the node did not answer: %w", api.ErrUnknownOutcome, err)
 	}
 	return fmt.Errorf("%w: the node did not finish its answer: %w", api.ErrUnavailable, err)
@@ -69,12 +76,11 @@ func (q call) request(ctx context.Context) (*http.Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	if q.cond.IfAbsent {
-		req.Header.Set("If-None-Match", "*")
+	if q.header != nil {
+		req.Header = q.header
 	}
-	if q.cond.IfVersion != "" {
-		req.Header.Set("If-Match", etag(q.cond.IfVersion))
-		return req, api.ValidateVersion(q.cond.IfVersion)
+	if q.stream != nil {
+		req.Body, req.GetBody, req.ContentLength = io.NopCloser(q.stream), nil, -1
 	}
 	return req, nil
 }
@@ -98,7 +104,7 @@ func (c *Client) send(ctx context.Context, q call) (http.Header, io.ReadCloser, 
 	if resp.StatusCode < http.StatusMultipleChoices {
 		return resp.Header, resp.Body, nil
 	}
-	text, err := readAll(resp.Body, maxLineBytes)
+	text, err := readAll(resp.Body, maxReplyBytes)
 	if err != nil {
 		return resp.Header, nil, q.lost(err)
 	}
@@ -106,7 +112,7 @@ func (c *Client) send(ctx context.Context, q call) (http.Header, io.ReadCloser, 
 	if failure.UnmarshalJSON(text) != nil || failure.Err == nil {
 		return resp.Header, nil, q.lost(fmt.Errorf("unexpected reply %.100q", resp.Status))
 	}
-	return resp.Header, nil, failure.Err
+	return resp.Header, nil, cmp.Or(q.stream.failure(), failure.Err)
 }
 
 // fetch is send for a reply of at most limit bytes.

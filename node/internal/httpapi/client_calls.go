@@ -2,69 +2,11 @@ package httpapi
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
-	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
-
-// Get implements api.Backend.
-func (c *Client) Get(ctx context.Context, key string, opts api.GetOptions) (api.Record, error) {
-	if err := api.ValidateKey(key); err != nil {
-		return api.Record{}, err
-	}
-	ctx, cancel := short(ctx)
-	defer cancel()
-	q := call{method: http.MethodGet, path: pathRecord + key, query: query{sure: opts.Sure, trace: opts.Trace != nil}}
-	header, value, err := c.fetch(ctx, q, api.MaxValueBytes)
-	if encoded := header.Get(headerTrace); encoded != "" && opts.Trace != nil {
-		if err := decodeTrace(encoded, opts.Trace); err != nil {
-			return api.Record{}, q.lost(err)
-		}
-	}
-	if err != nil {
-		return api.Record{}, err
-	}
-	res := resultOf(header)
-	return api.Record{Key: key, Value: value, Version: res.Version, Forwards: res.Forwards}, nil
-}
-
-func decodeTrace(encoded string, trace *api.Trace) error {
-	text, err := url.PathUnescape(encoded)
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal([]byte(text), trace)
-}
-
-// Put implements api.Backend.
-func (c *Client) Put(ctx context.Context, key string, value []byte, cond api.Condition) (api.Result, error) {
-	return c.write(ctx, http.MethodPut, key, value, cond)
-}
-
-// Delete implements api.Backend.
-func (c *Client) Delete(ctx context.Context, key string, cond api.Condition) (api.Result, error) {
-	return c.write(ctx, http.MethodDelete, key, nil, cond)
-}
-
-func (c *Client) write(ctx context.Context, method, key string, value []byte, cond api.Condition) (api.Result, error) {
-	// The server would hang up on an oversized request, hiding its refusal.
-	if err := api.ValidateRecord(key, value); err != nil {
-		return api.Result{}, err
-	}
-	ctx, cancel := short(ctx)
-	defer cancel()
-	header, _, err := c.fetch(ctx, call{method: method, path: pathRecord + key, cond: cond, body: value, changes: true}, maxReplyBytes)
-	return resultOf(header), err
-}
-
-func resultOf(header http.Header) api.Result {
-	forwards, _ := strconv.Atoi(header.Get(headerForwards)) // Zero where absent.
-	return api.Result{Version: versionOf(header.Get("ETag")), Forwards: forwards}
-}
 
 // Status implements api.Backend.
 func (c *Client) Status(ctx context.Context) (api.Status, error) {

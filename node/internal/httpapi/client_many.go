@@ -39,7 +39,7 @@ func (c *Client) Count(ctx context.Context, opts api.ScanOptions) (int64, error)
 }
 
 func scanCall(opts api.ScanOptions) call {
-	params := query{prefix: opts.Prefix, keys: opts.KeysOnly, limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort}
+	params := query{prefix: opts.Prefix, where: opts.Where, keys: opts.KeysOnly, limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort}
 	return call{method: http.MethodGet, path: pathRecords, query: params}
 }
 
@@ -54,11 +54,24 @@ func (c *Client) GetBatch(ctx context.Context, keys []string, opts api.GetOption
 
 // PutBatch implements api.Backend.
 func (c *Client) PutBatch(ctx context.Context, records []api.Record) []api.Item {
-	puts := make([]api.Record, len(records))
-	for i, rec := range records {
-		puts[i] = valued(api.Record{Key: rec.Key, Value: rec.Value})
+	items := make([]api.Item, 0, len(records))
+	for len(items) < len(records) {
+		var puts []api.Record
+		for _, rec := range records[len(items):] {
+			if len(rec.Value) > api.MaxSmallBytes {
+				break
+			}
+			puts = append(puts, valued(api.Record{Key: rec.Key, Value: rec.Value, Expires: rec.Expires, Striped: rec.Striped}))
+		}
+		if len(puts) > 0 {
+			items = append(items, c.batch(ctx, call{method: http.MethodPost, path: pathRecords, changes: true}, puts)...)
+			continue
+		}
+		large := records[len(items)]
+		res, err := c.Put(ctx, large.Key, large.Value, large.PutOptions())
+		items = append(items, api.Item{Record: api.Record{Key: large.Key, Version: res.Version, Forwards: res.Forwards}, Err: err})
 	}
-	return c.batch(ctx, call{method: http.MethodPost, path: pathRecords, changes: true}, puts)
+	return items
 }
 
 // batch sends records in as many requests as the server's limits ask for. It
@@ -71,7 +84,7 @@ func (c *Client) batch(ctx context.Context, q call, records []api.Record) []api.
 		for ; next < len(records) && len(sent) < maxBatchLines && body.Len() < fullBatchBytes; next++ {
 			rec, it := records[next], &items[next]
 			it.Key = rec.Key
-			if it.Err = api.ValidateRecord(rec.Key, rec.Value); it.Err != nil {
+			if it.Err = api.ValidateKey(rec.Key); it.Err != nil {
 				continue
 			}
 			if it.Err = writeLine(&body, rec); it.Err == nil {

@@ -39,7 +39,7 @@ func TestKeysAreAnyBytes(t *testing.T) {
 		keys = append(keys, string([]byte{'k', byte(b)}))
 	}
 	for _, key := range keys {
-		_, err := c.Put(t.Context(), key, []byte(key), api.Condition{})
+		_, err := c.Put(t.Context(), key, []byte(key), api.PutOptions{})
 		must(t, err)
 	}
 	stored, batch := f.snapshot(), c.GetBatch(t.Context(), keys, api.GetOptions{})
@@ -63,11 +63,11 @@ func TestKeysAreAnyBytes(t *testing.T) {
 func TestConditionsAndTrace(t *testing.T) {
 	_, c := serve(t, &fake{}, nil)
 	ctx := t.Context()
-	first, err := c.Put(ctx, "k", nil, api.Condition{IfAbsent: true})
+	first, err := c.Put(ctx, "k", nil, api.PutOptions{Condition: api.Condition{IfAbsent: true}})
 	if must(t, err); first != (api.Result{Version: "v1", Forwards: 1}) {
 		t.Errorf("put: %+v", first)
 	}
-	_, err = c.Put(ctx, "k", nil, api.Condition{IfAbsent: true})
+	_, err = c.Put(ctx, "k", nil, api.PutOptions{Condition: api.Condition{IfAbsent: true}})
 	wantKind(t, err, api.ErrCondition)
 	_, err = c.Delete(ctx, "k", api.Condition{IfVersion: "v9"})
 	wantKind(t, err, api.ErrCondition)
@@ -104,9 +104,9 @@ func TestErrorsKeepKindAndText(t *testing.T) {
 func TestBatchesBeyondOneRequest(t *testing.T) {
 	_, c := serve(t, &fake{}, nil)
 	// Each of these bytes takes six in JSON.
-	largest := bytes.Repeat([]byte{1}, api.MaxValueBytes)
-	records := []api.Record{{Key: ""}, {Key: "big", Value: append(largest, 0)}, {Key: "full"}, {Key: "twice", Value: []byte("old")}}
-	failures := []error{api.ErrInvalid, api.ErrTooLarge, api.ErrFull}
+	largest := bytes.Repeat([]byte{1}, api.MaxSmallBytes)
+	records := []api.Record{{Key: ""}, {Key: "full"}, {Key: "twice", Value: []byte("old")}, {Key: "twice", Value: append(largest, 0)}}
+	failures := []error{api.ErrInvalid, api.ErrFull}
 	for i := range maxBatchLines + 6 {
 		records = append(records, api.Record{Key: fmt.Sprint(i)})
 		if i < 6 {
@@ -147,7 +147,7 @@ func hangUp(method string, served *atomic.Int32) func(http.Handler) http.Handler
 func TestWriteWithLostReplyIsUnknownAndSentOnce(t *testing.T) {
 	for method, write := range map[string]func(*Client) error{
 		http.MethodPut: func(c *Client) error {
-			_, err := c.Put(t.Context(), "k", nil, api.Condition{})
+			_, err := c.Put(t.Context(), "k", nil, api.PutOptions{})
 			return err
 		},
 		http.MethodDelete: func(c *Client) error {
@@ -175,12 +175,12 @@ func TestWriteThatNeverLeftIsUnavailable(t *testing.T) {
 	server, c := serve(t, &fake{}, nil)
 	cancelled, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err := c.Put(cancelled, "k", nil, api.Condition{})
+	_, err := c.Put(cancelled, "k", nil, api.PutOptions{})
 	if wantKind(t, err, api.ErrUnavailable); !errors.Is(err, context.Canceled) {
 		t.Errorf("%v hides the cancellation", err)
 	}
 	server.Close()
-	_, err = c.Put(t.Context(), "k", nil, api.Condition{})
+	_, err = c.Put(t.Context(), "k", nil, api.PutOptions{})
 	wantKind(t, err, api.ErrUnavailable)
 }
 
@@ -198,7 +198,7 @@ func TestFailedScanNeverLooksComplete(t *testing.T) {
 	if got := raw(t, server, "GET /v1/records", ""); got.status != http.StatusServiceUnavailable {
 		t.Errorf("a scan that failed at once: %+v", got)
 	}
-	_, err := c.Put(t.Context(), "k", nil, api.Condition{})
+	_, err := c.Put(t.Context(), "k", nil, api.PutOptions{})
 	must(t, err)
 	if got := raw(t, server, "GET /v1/records", ""); got.readErr == nil || !strings.Contains(got.body, `{"error":"unavailable"`) {
 		t.Errorf("a scan that failed midway: %+v", got)
@@ -225,7 +225,7 @@ func TestIncompleteScanIsNeitherCompleteNorFailed(t *testing.T) {
 				t.Errorf("of %d records, scanned %d and counted %d, with the error %v", stored, scanned, counted, err)
 			}
 		}
-		_, err := c.Put(t.Context(), "k", nil, api.Condition{})
+		_, err := c.Put(t.Context(), "k", nil, api.PutOptions{})
 		must(t, err)
 	}
 }

@@ -1,8 +1,10 @@
 package httpapi
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"iter"
 	"log/slog"
 	"maps"
@@ -75,6 +77,19 @@ func (f *fake) Get(_ context.Context, key string, opts api.GetOptions) (api.Reco
 	return rec, nil
 }
 
+func (f *fake) Open(ctx context.Context, key string, opts api.GetOptions) (api.Record, io.ReadSeekCloser, error) {
+	rec, err := f.Get(ctx, key, opts)
+	return rec, unread{bytes.NewReader(rec.Value)}, err
+}
+
+func (f *fake) Upload(ctx context.Context, key string, source io.Reader, opts api.PutOptions) (api.Result, error) {
+	value, err := io.ReadAll(source)
+	if err != nil {
+		return api.Result{}, api.ErrSource(err)
+	}
+	return f.Put(ctx, key, value, opts)
+}
+
 func (f *fake) write(key string, cond api.Condition, change func(api.Version) api.Version) (api.Result, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -86,12 +101,12 @@ func (f *fake) write(key string, cond api.Condition, change func(api.Version) ap
 	return api.Result{Version: change(api.Version(fmt.Sprint("v", f.writes))), Forwards: 1}, nil
 }
 
-func (f *fake) Put(_ context.Context, key string, value []byte, cond api.Condition) (api.Result, error) {
+func (f *fake) Put(_ context.Context, key string, value []byte, opts api.PutOptions) (api.Result, error) {
 	if key == "full" {
 		return api.Result{}, api.ErrFull
 	}
-	return f.write(key, cond, func(v api.Version) api.Version {
-		f.records[key] = api.Record{Key: key, Value: append([]byte(nil), value...), Version: v}
+	return f.write(key, opts.Condition, func(v api.Version) api.Version {
+		f.records[key] = api.Record{Key: key, Value: append([]byte{}, value...), Size: int64(len(value)), Version: v}
 		return v
 	})
 }
@@ -114,7 +129,7 @@ func (f *fake) GetBatch(ctx context.Context, keys []string, opts api.GetOptions)
 func (f *fake) PutBatch(ctx context.Context, records []api.Record) []api.Item {
 	items := make([]api.Item, len(records))
 	for i, rec := range records {
-		res, err := f.Put(ctx, rec.Key, rec.Value, api.Condition{})
+		res, err := f.Put(ctx, rec.Key, rec.Value, api.PutOptions{})
 		items[i].Version, items[i].Err = res.Version, err
 	}
 	return items
@@ -125,7 +140,11 @@ func (f *fake) Scan(_ context.Context, opts api.ScanOptions) iter.Seq2[api.Recor
 		records := f.snapshot()
 		keys := slices.DeleteFunc(slices.Sorted(maps.Keys(records)), func(key string) bool { return !strings.HasPrefix(key, opts.Prefix) })
 		for i, key := range keys {
-			if opts.Limit > 0 && int64(i) == opts.Limit || !yield(records[key], nil) {
+			rec := records[key]
+			if opts.KeysOnly {
+				rec.Value = nil
+			}
+			if opts.Limit > 0 && int64(i) == opts.Limit || !yield(rec, nil) {
 				return
 			}
 		}

@@ -2,9 +2,9 @@
 // and a client that is a Service again.
 //
 //	GET, HEAD /v1/records/{key}  ?sure ?trace
-//	PUT       /v1/records/{key}  If-Match, If-None-Match: *
+//	PUT       /v1/records/{key}  ?ttl ?striped; If-Match, If-None-Match: *, Lhgrid-Expires
 //	DELETE    /v1/records/{key}  If-Match
-//	GET       /v1/records        ?prefix ?keys ?limit ?sure ?count ?best-effort
+//	GET       /v1/records        ?prefix ?where ?keys ?limit ?sure ?count ?best-effort
 //	POST      /v1/records        a record a line in, an outcome a line out
 //	POST      /v1/search         ?sure; a key a line in, a record or error a line out
 //	GET       /v1/locate/{key}
@@ -27,6 +27,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/where"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
@@ -50,6 +51,8 @@ const (
 	pathStop    = "/v1/stop"
 
 	headerForwards = "Lhgrid-Forwards"
+	headerExpires  = "Lhgrid-Expires"
+	headerStriped  = "Lhgrid-Striped"
 	// headerTrace holds an api.Trace as percent-encoded JSON.
 	headerTrace = "Lhgrid-Trace"
 
@@ -59,11 +62,12 @@ const (
 )
 
 const (
-	// maxHeaderBytes has room for the longest key with every byte escaped.
-	maxHeaderBytes = 3*api.MaxKeyBytes + 32<<10
-	// maxLineBytes has room for the largest record with every byte escaped as
-	// six, and for an error's text.
-	maxLineBytes = 6*(api.MaxKeyBytes+api.MaxValueBytes) + 64<<10
+	// maxHeaderBytes has room for the longest key and expression with every byte escaped.
+	maxHeaderBytes = 3*(api.MaxKeyBytes+where.MaxBytes) + 32<<10
+	// maxSmallLineBytes has room for a small record with every byte escaped as six, and
+	// for an error's text, and maxLineBytes for any that a scan returns.
+	maxSmallLineBytes = 6*(api.MaxKeyBytes+api.MaxSmallBytes) + 64<<10
+	maxLineBytes      = maxSmallLineBytes + 6*api.MaxHeldBytes
 	// maxReplyBytes bounds a reply that is one JSON value.
 	maxReplyBytes = 16 << 20
 
@@ -71,7 +75,7 @@ const (
 	maxBatchLines = 10_000
 	maxBatchBytes = 32 << 20
 	// The client ends a batch at the line that crosses fullBatchBytes.
-	fullBatchBytes = maxBatchBytes - maxLineBytes
+	fullBatchBytes = maxBatchBytes - maxSmallLineBytes
 	// searchSlice is the most values of a batch of searches in memory at once.
 	searchSlice = 256
 
@@ -80,6 +84,8 @@ const (
 	// answerTimeout ends a short call without a deadline to a frozen node. A node
 	// that runs gives up long before.
 	answerTimeout = 2 * time.Minute
+	// streamBufferBytes is what a client gathers before it writes.
+	streamBufferBytes = 64 << 10
 	// maxIdleConns is how many concurrent callers reuse their connections.
 	maxIdleConns = 64
 )

@@ -13,11 +13,11 @@ import (
 
 // query holds the parameters of all routes. Each route admits its own.
 type query struct {
-	sure, trace, keys, count, bestEffort, force, repair, yes bool
+	sure, trace, keys, count, bestEffort, force, repair, yes, striped bool
 
-	prefix, name string
-	limit        int64
-	expires      time.Duration
+	prefix, name, where string
+	limit               int64
+	expires, ttl        time.Duration
 }
 
 // parseQuery refuses a parameter that it does not know: to ignore a mistyped
@@ -50,6 +50,17 @@ func (q *query) set(name, value string) (want string) {
 		q.prefix = value
 	case "name":
 		q.name = value
+	case "where":
+		if q.where = value; value == "" {
+			return "an expression"
+		}
+	case "ttl":
+		if _, err := strconv.ParseFloat(value, 64); err == nil {
+			value += "s"
+		}
+		if q.ttl, err = time.ParseDuration(value); err != nil || q.ttl <= 0 {
+			return "a positive duration such as 90s or 24h"
+		}
 	case "limit":
 		if q.limit, err = strconv.ParseInt(value, 10, 64); err != nil || q.limit < 1 {
 			return "a positive number"
@@ -61,7 +72,7 @@ func (q *query) set(name, value string) (want string) {
 	default:
 		switches := map[string]*bool{
 			"sure": &q.sure, "trace": &q.trace, "keys": &q.keys, "count": &q.count, "best-effort": &q.bestEffort,
-			"force": &q.force, "repair": &q.repair, "yes": &q.yes,
+			"force": &q.force, "repair": &q.repair, "yes": &q.yes, "striped": &q.striped,
 		}
 		if *switches[name], err = strconv.ParseBool(value); err != nil {
 			return "1 or 0"
@@ -86,6 +97,9 @@ func (q query) encode() string {
 	add(q.force, "force", "1")
 	add(q.repair, "repair", "1")
 	add(q.yes, "yes", "1")
+	add(q.striped, "striped", "1")
+	add(q.ttl != 0, "ttl", q.ttl.String())
+	add(q.where != "", "where", q.where)
 	add(q.prefix != "", "prefix", q.prefix)
 	add(q.name != "", "name", q.name)
 	add(q.limit != 0, "limit", strconv.FormatInt(q.limit, 10))

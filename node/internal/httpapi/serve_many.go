@@ -12,7 +12,10 @@ import (
 )
 
 func (h handlers) scan(w http.ResponseWriter, r request) error {
-	opts := api.ScanOptions{Prefix: r.query.prefix, KeysOnly: r.query.keys, Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort}
+	opts := api.ScanOptions{
+		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys,
+		Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort,
+	}
 	if r.query.count {
 		n, err := h.service.Count(r.Context(), opts)
 		if partial, ok := errors.AsType[*api.Incomplete](err); ok {
@@ -34,9 +37,6 @@ func (h handlers) scan(w http.ResponseWriter, r request) error {
 			abort(w, err)
 		}
 		started = true
-		if rec = valued(rec); opts.KeysOnly {
-			rec.Value = nil
-		}
 		if writeLine(w, rec) != nil {
 			break // The caller is gone.
 		}
@@ -60,7 +60,7 @@ func (h handlers) putBatch(w http.ResponseWriter, r request) error {
 		if rec.Value == nil {
 			return fmt.Errorf(`%w: the record has no "value"`, api.ErrInvalid)
 		}
-		return api.ValidateRecord(rec.Key, rec.Value)
+		return api.ValidatePut(rec.Key, rec.Size, rec.PutOptions())
 	})
 	if err != nil {
 		return err
@@ -90,11 +90,11 @@ func (h handlers) getBatch(w http.ResponseWriter, r request) error {
 	}
 	w.Header().Set("Content-Type", typeLines)
 	for slice := range slices.Chunk(keys, searchSlice) {
-		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure}) {
-			if it.Key = slice[i]; it.Err == nil {
-				it.Record = valued(it.Record)
+		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure, SmallOnly: true}) {
+			if it.Err == nil && it.Value == nil { // Large values come one at a time.
+				it.Record, it.Err = h.service.Get(r.Context(), slice[i], api.GetOptions{Sure: r.query.sure})
 			}
-			if writeLine(w, it) != nil {
+			if it.Key = slice[i]; writeLine(w, it) != nil {
 				return nil // The caller is gone.
 			}
 		}

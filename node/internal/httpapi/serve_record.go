@@ -17,62 +17,47 @@ import (
 func (h handlers) get(w http.ResponseWriter, r request) error {
 	// The trace is always taken, as a search that finds nothing has forwards too.
 	var trace api.Trace
-	rec, err := h.service.Get(r.Context(), r.key, api.GetOptions{Sure: r.query.sure, Trace: &trace})
+	rec, value, err := h.open(r, api.GetOptions{Sure: r.query.sure, Trace: &trace})
 	w.Header().Set(headerForwards, strconv.Itoa(max(rec.Forwards, trace.Forwards)))
 	if r.query.trace {
-		text, err := json.Marshal(trace)
-		if err != nil {
-			return err
-		}
+		text, _ := json.Marshal(trace) // It has only text and numbers.
 		w.Header().Set(headerTrace, url.PathEscape(string(text)))
 	}
 	if err != nil {
 		return err
 	}
+	defer func() { _ = value.Close() }()
 	w.Header().Set("ETag", etag(rec.Version))
 	w.Header().Set("Content-Type", typeBytes)
-	content := &contentWriter{ResponseWriter: w}
-	http.ServeContent(content, r.Request, "", time.Time{}, bytes.NewReader(rec.Value))
-	switch content.refusal {
-	case http.StatusPreconditionFailed:
-		return fmt.Errorf("%w: the record has version %s", api.ErrCondition, rec.Version)
-	case http.StatusRequestedRangeNotSatisfiable:
-		writeError(w, content.refusal, fmt.Errorf("%w: the range does not fit a value of %d bytes", api.ErrInvalid, len(rec.Value)))
+	if !rec.Expires.IsZero() {
+		w.Header().Set(headerExpires, rec.Expires.UTC().Format(time.RFC3339Nano))
 	}
-	return nil
+	if rec.Striped {
+		w.Header().Set(headerStriped, "1")
+	}
+	return serveContent(w, r.Request, rec, value)
 }
 
-// contentWriter holds back the refusals of http.ServeContent, which are not JSON.
-type contentWriter struct {
-	http.ResponseWriter
-	refusal int
+// open fetches nothing of the value for a HEAD.
+func (h handlers) open(r request, opts api.GetOptions) (api.Record, io.ReadSeekCloser, error) {
+	if r.Method != http.MethodHead {
+		return h.service.Open(r.Context(), r.key, opts)
+	}
+	opts.NoValue = true
+	rec, err := h.service.Get(r.Context(), r.key, opts)
+	return rec, unread{io.NewSectionReader(bytes.NewReader(nil), 0, rec.Size)}, err
 }
 
-func (w *contentWriter) WriteHeader(status int) {
-	if status == http.StatusPreconditionFailed || status == http.StatusRequestedRangeNotSatisfiable {
-		w.refusal = status
-		return
-	}
-	w.ResponseWriter.WriteHeader(status)
-}
+type unread struct{ io.ReadSeeker }
 
-func (w *contentWriter) Write(p []byte) (int, error) {
-	if w.refusal != 0 {
-		return len(p), nil
-	}
-	return w.ResponseWriter.Write(p)
-}
+func (unread) Close() error { return nil }
 
 func (h handlers) put(w http.ResponseWriter, r request) error {
-	cond, err := parseCondition(r.Header)
+	opts, err := parsePut(r)
 	if err != nil {
 		return err
 	}
-	value, err := readValue(r.Request)
-	if err != nil {
-		return err
-	}
-	res, err := h.service.Put(r.Context(), r.key, value, cond)
+	res, err := h.service.Upload(r.Context(), r.key, r.Body, opts)
 	w.Header().Set(headerForwards, strconv.Itoa(res.Forwards))
 	if err == nil {
 		w.Header().Set("ETag", etag(res.Version))
@@ -90,18 +75,20 @@ func (h handlers) delete(w http.ResponseWriter, r request) error {
 	return writeDone(w, err)
 }
 
-func readValue(r *http.Request) ([]byte, error) {
+func parsePut(r request) (opts api.PutOptions, err error) {
 	if r.Header.Get("Content-Range") != "" {
-		return nil, fmt.Errorf("%w: a put replaces the whole value, and takes no Content-Range", api.ErrInvalid)
+		return opts, fmt.Errorf("%w: a put replaces the whole value, and takes no Content-Range", api.ErrInvalid)
 	}
-	if err := api.ValidateValueSize(r.ContentLength); err != nil {
-		return nil, err
+	if opts.Condition, err = parseCondition(r.Header); err != nil {
+		return opts, err
 	}
-	value, err := io.ReadAll(io.LimitReader(r.Body, api.MaxValueBytes+1))
-	if err != nil {
-		return nil, fmt.Errorf("%w: the value did not arrive whole: %v", api.ErrInvalid, err)
+	opts.Striped, opts.Expiry.TTL = r.query.striped, r.query.ttl
+	if at := r.Header.Get(headerExpires); at != "" {
+		if opts.Expiry.At, err = time.Parse(time.RFC3339, at); err != nil || opts.Expiry.TTL != 0 {
+			return opts, fmt.Errorf("%w: %s must be a time such as 2030-01-31T12:00:00Z, and not come with ttl", api.ErrInvalid, headerExpires)
+		}
 	}
-	return value, api.ValidateValueSize(int64(len(value)))
+	return opts, api.ValidatePut(r.key, r.ContentLength, opts)
 }
 
 // parseCondition refuses any precondition that a write cannot honour.
@@ -112,6 +99,8 @@ func parseCondition(h http.Header) (api.Condition, error) {
 		return api.Condition{}, fmt.Errorf("%w: a write takes one If-Match or one If-None-Match", api.ErrInvalid)
 	case len(none) == 1 && none[0] != "*":
 		return api.Condition{}, fmt.Errorf("%w: on a write, If-None-Match must be *", api.ErrInvalid)
+	case len(match) == 1 && match[0] == "*":
+		return api.Condition{IfPresent: true}, nil
 	case len(match) == 1:
 		version := versionOf(match[0])
 		return api.Condition{IfVersion: version}, api.ValidateVersion(version)

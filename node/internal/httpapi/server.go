@@ -46,9 +46,9 @@ func newRouter(h handlers) router {
 	return router{
 		{http.MethodGet, pathRecord, []string{"sure", "trace"}, h.get},
 		{http.MethodHead, pathRecord, []string{"sure", "trace"}, h.get},
-		{http.MethodPut, pathRecord, nil, h.put},
+		{http.MethodPut, pathRecord, []string{"ttl", "striped"}, h.put},
 		{http.MethodDelete, pathRecord, nil, h.delete},
-		{http.MethodGet, pathRecords, []string{"prefix", "keys", "limit", "sure", "count", "best-effort"}, h.scan},
+		{http.MethodGet, pathRecords, []string{"prefix", "where", "keys", "limit", "sure", "count", "best-effort"}, h.scan},
 		{http.MethodPost, pathRecords, nil, h.putBatch},
 		{http.MethodPost, pathSearch, []string{"sure"}, h.getBatch},
 		{http.MethodGet, pathLocate, nil, h.locate},

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,7 +52,7 @@ func (p *Peer) ask(ctx context.Context, m wire.Message) error {
 // Leave implements api.Backend. Once the coordinator has agreed, the node leaves
 // even if the caller stops waiting, and even after a restart.
 func (p *Peer) Leave(ctx context.Context, force bool) error {
-	if err := p.ask(ctx, &wire.Leave{Force: force}); err != nil && !errors.Is(p.Err(), ErrLeft) {
+	if err := p.ask(ctx, &wire.Leave{Force: force, Segments: p.keepsSegments()}); err != nil && !errors.Is(p.Err(), ErrLeft) {
 		return err
 	}
 	for moving := time.Now(); task.Wait(ctx, p.done, leavePoll); {
@@ -63,7 +64,7 @@ func (p *Peer) Leave(ctx context.Context, force bool) error {
 			return errors.Join(errors.New("the node ended before it had left"), p.err)
 		default:
 		}
-		obstacle := churn.Obstacle(p.net.Map(), p.net.Self())
+		obstacle := cmp.Or(churn.Obstacle(p.net.Map(), p.net.Self()), p.segmentObstacle())
 		if obstacle == nil {
 			// A coordinator that has lost its majority cannot write that into the map.
 			obstacle = p.reach(ctx, &wire.Leave{Force: force})
@@ -91,7 +92,7 @@ func (p *Peer) followOwnEntry(ctx context.Context) {
 			case <-ctx.Done():
 			}
 			continue
-		case churn.HandedOver(m, self.ID):
+		case churn.HandedOver(m, self.ID) && !p.keepsSegments():
 			_ = p.Drain(ctx) // each request ends by itself in time
 			_ = p.ask(ctx, &wire.Leave{Depart: true})
 		}
@@ -103,7 +104,7 @@ func (p *Peer) followOwnEntry(ctx context.Context) {
 // removed ends a peer that the grid counts as gone.
 func (p *Peer) removed() {
 	m := p.net.Map()
-	if self := m.Node(p.net.Self()); self.Presence == grid.Left || self.Presence != grid.Evicted && self.Leaving && churn.HandedOver(m, self.ID) {
+	if self := m.Node(p.net.Self()); self.Presence == grid.Left || self.Presence != grid.Evicted && self.Leaving && churn.HandedOver(m, self.ID) && !p.keepsSegments() {
 		p.end(ErrLeft)
 	} else {
 		p.end(ErrEvicted)
@@ -119,6 +120,10 @@ func (p *Peer) Evict(ctx context.Context, name string) error {
 	case n.ID == p.net.Self():
 		return fmt.Errorf("%w: %q is this node; use \"lhgrid leave\"", api.ErrInvalid, name)
 	default:
+		if lost := p.stripedLoss(ctx, n.ID); lost > 0 {
+			return fmt.Errorf("%w: %d striped values cannot be read without %s; bring that node back, or delete the keys that \"lhgrid check\" names",
+				api.ErrRefused, lost, name)
+		}
 		return p.ask(ctx, &wire.Evict{Node: n.ID})
 	}
 }

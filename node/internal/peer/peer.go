@@ -21,6 +21,7 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/client"
 	"github.com/lhgrid/lhgrid/node/internal/counters"
 	"github.com/lhgrid/lhgrid/node/internal/server"
+	"github.com/lhgrid/lhgrid/node/internal/shelf"
 	"github.com/lhgrid/lhgrid/p2pnet"
 	"github.com/lhgrid/lhgrid/store"
 	"github.com/lhgrid/lhgrid/tutor"
@@ -68,6 +69,7 @@ type Peer struct {
 	keeper      *churn.Keeper
 	detector    *churn.Detector
 	server      *server.Server
+	shelf       *shelf.Shelf
 
 	// closers undo the start, last first.
 	closers  []func() error
@@ -80,7 +82,7 @@ type Peer struct {
 	done   chan struct{}
 }
 
-var _ api.Backend = (*Peer)(nil)
+var _ api.Editor = (*Peer)(nil)
 
 // Start starts a peer. The context bounds the start alone. A restart does not
 // wait for any other node.
@@ -115,6 +117,7 @@ func (p *Peer) start(ctx context.Context) (err error) {
 	p.coordinator.Start()
 	p.keeper.Start()
 	p.server.Start()
+	p.shelf.Start()
 	p.detector.Start()
 	p.tasks.Go(p.followOwnEntry)
 	p.tasks.Go(p.logChanges)
@@ -146,8 +149,8 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 	}
 	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, p.cfg.RebuildRate, log)
 	p.detector = churn.NewDetector(p.coordinator, hello, p.end)
-	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Counters: &p.counters, Logger: log})
 	p.Client = client.New(p.net, hello.Incarnation, &p.counters)
+	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Values: p.Client, Counters: &p.counters, Logger: log})
 	p2pnet.Handle(p.net, p.serveReport)
 	p.closers = append(p.closers, func() error { return p.rememberEnd(hello.Incarnation) }, p.coordinator.Close, func() error {
 		p.Client.Close()
@@ -156,6 +159,10 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 		p.server.Close()
 		return nil
 	})
+	if p.shelf, err = shelf.Open(shelf.Config{Net: p.net, Files: machine.Files, Fetched: p.keeper.Fetched, Logger: log}); err != nil {
+		return fmt.Errorf("listing the segments: %w", err)
+	}
+	p.closers = append(p.closers, p.shelf.Close)
 	return nil
 }
 

@@ -14,8 +14,12 @@ import (
 func (p *Peer) Check(ctx context.Context, repair bool) (api.CheckReport, error) {
 	p.refreshMap(ctx)
 	f, err := churn.Check(ctx, p.net, repair)
+	c := segmentCheck{Peer: p, Findings: &f, repair: repair}
+	if err == nil {
+		err = c.run(ctx)
+	}
 	return api.CheckReport{
-		Groups: f.Groups, Ranks: f.Ranks, Records: f.Records,
+		Groups: f.Groups, Ranks: f.Ranks, Records: f.Records, Segments: c.segments,
 		Faults: f.Faults, Problems: append([]string{}, f.Problems...), Rebuilt: f.Rebuilt,
 	}, err
 }
@@ -33,6 +37,7 @@ func (p *Peer) Recover(ctx context.Context, act bool) (api.Recovery, error) {
 	for _, l := range r.Losses {
 		account.Losses = append(account.Losses, api.Loss{Bucket: int(l.Bucket), Salvaged: l.Salvaged, Lost: l.Lost, Uncounted: l.Uncounted})
 	}
+	account.StripedLost = p.stripedLoss(ctx, r.GiveUp.Nodes...)
 	if !act || !r.Needed() {
 		return account, nil
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/tutor"
@@ -20,6 +21,7 @@ const reportTimeout = 3 * time.Second
 func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Value, error) {
 	u := p.server.Usage()
 	u.Busy = u.Busy || p.keeper.Renewing()
+	_, u.SegmentBytes = p.shelf.Usage()
 	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
 	u.MemoryBytes, u.MemoryLimit, u.Copies = p.store.Usage().Memory, p.cfg.Memory, p.keeper.Copies()
 	return &u, nil
@@ -41,6 +43,7 @@ type survey struct {
 	wire.Usage
 	usages  map[grid.NodeID]wire.Usage
 	outlook churn.Outlook
+	stripes stripes
 	// agreed is set if the coordinator's map says the same of who is up, and has
 	// not changed meanwhile.
 	agreed bool
@@ -62,18 +65,20 @@ func (p *Peer) survey(ctx context.Context) survey {
 	}
 	return survey{
 		Map: d.Map, Usage: census.Usage, usages: census.Nodes, outlook: churn.OutlookOf(d.Map, census.Contents()),
-		agreed: m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
+		stripes: stripesOf(d.Map, census.Usage),
+		agreed:  m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
 	}
 }
 
 // Status implements api.Backend.
 func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 	s := p.survey(ctx)
-	outlook, tolerance := s.outlook, s.Tolerance()
+	outlook, tolerance := s.outlook, min(s.Tolerance(), s.stripes.tolerance)
 	status := api.Status{
-		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy,
+		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy && !s.stripes.mending,
 		Tolerance: max(tolerance, 0), WriteTolerance: max(min(tolerance, outlook.SpareVoters), 0),
-		Records: s.Records, UserBytes: s.UserBytes, StoredBytes: s.StoredBytes, ParityBytes: s.ParityBytes,
+		Records: s.Records, UserBytes: s.UserBytes + s.stripes.bytes, StoredBytes: s.StoredBytes + s.SegmentBytes,
+		ParityBytes: s.ParityBytes, StripedRecords: s.stripes.values, SegmentBytes: s.SegmentBytes,
 		File: api.FileStatus{
 			Buckets: int(s.File), Level: int(s.File.Level()), SplitPointer: int(s.File.SplitPointer()),
 			GroupSize: s.Settings.GroupSize, Parity: plan.Parity(s.Map),
@@ -84,7 +89,11 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 	switch {
 	case tolerance < 0:
 		status.State = "unavailable"
-	case tolerance >= outlook.BestTolerance:
+	case tolerance >= min(outlook.BestTolerance, s.stripes.bestTolerance):
+	case s.stripes.mending:
+		status.State = "repairing"
+	case s.Tolerance() >= outlook.BestTolerance && !s.Filling:
+		status.State = "at-risk" // for a striped value's sake
 	case s.Filling || outlook.Planned && outlook.SpareVoters >= 0 || !outlook.Waiting && !outlook.Planned:
 		status.State = "repairing"
 	default:
@@ -96,11 +105,12 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 // SelfStatus is the part of Status for which no other node is asked.
 func (p *Peer) SelfStatus() api.SelfStatus {
 	c, u := &p.counters, p.store.Usage()
+	_, segmentBytes := p.shelf.Usage()
 	return api.SelfStatus{
 		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(),
 		Forwarded: c.Forwarded.Load(), MaxForwards: int(c.MaxForwards.Load()), MaxScanRounds: int(c.MaxScanRounds.Load()),
 		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(),
-		StoredBytes: u.Stored, MemoryBytes: u.Memory, SpilledBytes: u.Spilled, MemoryLimit: p.cfg.Memory, DiskLimit: p.cfg.Disk,
+		StoredBytes: u.Stored + segmentBytes, MemoryBytes: u.Memory, SpilledBytes: u.Spilled, MemoryLimit: p.cfg.Memory, DiskLimit: p.cfg.Disk,
 	}
 }
 
@@ -111,7 +121,7 @@ func nodeStatuses(s survey) []api.NodeStatus {
 		all[i] = api.NodeStatus{
 			Name: n.Name, ID: string(n.Peer), State: stateOf(n), Role: "server", Data: []int{}, Parity: []string{},
 			Voter: slices.Contains(s.Voters, n.ID), Leader: s.Leader == n.ID && s.Leads,
-			StoredBytes: u.StoredBytes, DiskLimit: n.Disk, MemoryBytes: u.MemoryBytes, MemoryLimit: u.MemoryLimit,
+			StoredBytes: u.StoredBytes + u.SegmentBytes, DiskLimit: n.Disk, MemoryBytes: u.MemoryBytes, MemoryLimit: u.MemoryLimit,
 		}
 		if b, isPupil := tutor.Of(s.Map, n.ID); isPupil {
 			if all[i].Role = "candidate"; n.NoStore {
@@ -158,12 +168,13 @@ func (p *Peer) Locate(ctx context.Context, key string) (api.Location, error) {
 	}
 	p.refreshMap(ctx)
 	m := p.net.Map()
-	b := m.File.Address(m.Seed.Of([]byte(key)))
+	b := m.File.Address(m.Seed.Of([]byte(slot.UserKey(key))))
 	location, g := api.Location{Bucket: int(b), Holder: m.Name(m.Holder(b)), Parity: []string{}}, m.GroupOf(b)
 	for _, member := range g.Members {
 		if member.Position.IsParity() && g.Holder(member.Position) == member.Node {
 			location.Parity = append(location.Parity, m.Name(member.Node))
 		}
 	}
+	p.locateSegments(ctx, key, &location)
 	return location, nil
 }

@@ -33,6 +33,9 @@ func warnings(s survey) []api.Warning {
 		first := s.BucketAt(grid.Seat{Group: g.ID})
 		warn("group-unavailable", "Buckets %d to %d take no writes, and some cannot be read, %s.", first, int(first)+g.Columns-1, remedy)
 	}
+	if n := s.stripes.outOfReach; n > 0 {
+		warn("striped-unavailable", "Too few segments of %d striped values are on nodes that are up. If the others are gone for good, 'lhgrid check' names the keys to delete.", n)
+	}
 	if outlook.Waiting && !s.Filling {
 		warn("rebuild-waits", "Stand-ins serve for absent nodes. Their buckets are rebuilt if they are not back after %s.", s.Settings.RebuildAfter)
 	}

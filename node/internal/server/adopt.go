@@ -148,7 +148,7 @@ func (h *holder) adopt(m *wire.Adopt) error {
 
 // overwrite stages a record, or with nil a deletion, on no request's behalf.
 func (h *holder) overwrite(key []byte, record slot.Record) error {
-	hash := h.Net.Map().Seed.Of(key)
+	hash := slot.HashOf(h.Net.Map().Seed, key)
 	old, err := h.newest(hash, key)
 	if err != nil || old.Record == nil && record == nil {
 		return err

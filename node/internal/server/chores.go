@@ -24,26 +24,51 @@ const (
 	// chorePause passes between two spells of upkeep, so that new records get the
 	// chance to fill holes for free.
 	chorePause = 200 * time.Millisecond
+	// maxChoreRetry is the longest pause after a chore has failed.
+	maxChoreRetry = 5 * time.Second
+	// clockPause is how soon a chore that waits for the wall clock looks at it again.
+	clockPause = time.Minute
 )
 
-// runChores deletes what splits have left behind, repacks, and keeps the roll of
-// pupils, all by ordinary protected writes.
-func (h *holder) runChores() {
-	for h.ctx.Err() == nil {
+// What a chore may say instead of when it wants to run again.
+const (
+	atOnce time.Duration = 0
+	never  time.Duration = math.MaxInt64
+)
+
+// until returns the wait for a time of the wall clock, which may jump meanwhile.
+func until(t slot.Time) time.Duration {
+	if t == slot.Never {
+		return never
+	}
+	return max(time.Millisecond, time.Duration(min(t-wallClock(), slot.Time(clockPause/time.Millisecond)))*time.Millisecond)
+}
+
+// tend runs a chore when it is woken, when the map changes, and when it has asked to
+// be run, until the holder retires. Chores work by ordinary protected writes.
+func (h *holder) tend(woken task.Signal, chore func() (again time.Duration, err error)) {
+	for backoff := (task.Backoff{Max: maxChoreRetry}); h.ctx.Err() == nil; {
 		_, replaced := h.Net.View().Watch()
-		if err := h.tidy(); err != nil && h.ctx.Err() == nil {
+		again, err := chore()
+		if err != nil && h.ctx.Err() == nil {
 			h.Logger.Debug("a bucket's upkeep is held up", "bucket", h.id, "error", err)
-			h.chores.Raise()
+			again = chorePause + backoff.Next()
+		} else if backoff = (task.Backoff{Max: maxChoreRetry}); again == atOnce {
+			continue
 		}
+		timer := time.NewTimer(again)
 		task.Sleep(h.ctx, chorePause)
 		select {
-		case <-h.chores:
+		case <-woken:
 		case <-replaced:
+		case <-timer.C:
 		case <-h.ctx.Done():
 		}
+		timer.Stop()
 	}
 }
 
+// tidy deletes what splits have left behind, repacks, and keeps the roll of pupils.
 func (h *holder) tidy() error {
 	h.mu.Lock()
 	own, adopting := h.own, h.header.Adopting
@@ -138,7 +163,8 @@ func (h *holder) usage() wire.Usage {
 	}
 	own, _ := h.bucket.Count(h.own) // a damaged copy counts as empty
 	all, _ := h.bucket.Count(lh.Everything())
-	u := wire.Usage{Records: own, UserBytes: h.bucket.UserBytes()}
+	u := wire.Usage{UserBytes: h.bucket.UserBytes(), Placements: h.bucket.Placements()}
+	u.Records, _, _ = h.bucket.CountVisible(h.own, slot.Never)
 	if all == own {
 		u.Largest = u.UserBytes
 	}

@@ -155,6 +155,7 @@ func (h *holder) give(g *giving) error {
 		header.Level, header.Closed = g.Child().BirthLevel(), g.IsMerge()
 		header.Pupils = tutor.Roll(header.Pupils).Without(last.Pupils)
 		h.setHeader(header)
+		clear(h.moving) // the taker answers claims without knowing of them
 		return nil
 	})
 }

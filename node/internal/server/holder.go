@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -41,7 +43,8 @@ type holder struct {
 	witnesses []grid.Member // the others
 	ctx       context.Context
 	cancel    context.CancelFunc
-	chores    task.Signal
+	// These wake the holder's chores.
+	chores, expiries, sweeps, stripes task.Signal
 
 	mu sync.Mutex
 	// prepared is set once the header is known, and stalled while the round under
@@ -68,6 +71,11 @@ type holder struct {
 	crowded            bool // a write waits for room
 	timer              *time.Timer
 
+	size      int64 // of the keys and values, at the end of the last round
+	allowance *rate.Limiter
+	// moving has the segments that are being handed to another node.
+	moving map[slot.UploadID]move
+
 	standIn *standIn // while the copy is filling
 	giving  *giving  // while the bucket splits, or merges into its parent
 	scratch []byte
@@ -91,7 +99,9 @@ func newHolder(s *Server, b *store.Bucket, g *grid.Group, f *churn.Filler) *hold
 	head := b.Standing().Heads[column]
 	h := &holder{
 		Server: s, id: s.Net.Map().BucketAt(b.Seat()), bucket: b, address: wire.Address{Seat: b.Seat(), Epoch: g.Epoch},
-		witnesses: g.Witnesses(column)[1:], chores: task.NewSignal(),
+		witnesses: g.Witnesses(column)[1:],
+		chores:    task.NewSignal(), expiries: task.NewSignal(), sweeps: task.NewSignal(), stripes: task.NewSignal(),
+		allowance: rate.NewLimiter(trickle, trickle), moving: map[slot.UploadID]move{},
 		pending: map[string]pendingEntry{}, table: b.Table(), next: slot.FirstStamp(g.Epoch),
 		head: head, committed: head, stable: head, told: [2]slot.Stamp{head, head}, staged: &round{},
 	}
@@ -109,7 +119,10 @@ func (h *holder) run() {
 	} else {
 		h.standInUntilFull(in)
 	}
-	h.runChores()
+	h.tasks.Go(func(context.Context) { h.tend(h.expiries, h.expire) })
+	h.tasks.Go(func(context.Context) { h.tend(h.sweeps, h.sweep) })
+	h.tasks.Go(func(context.Context) { h.tend(h.stripes, (&upkeep{holder: h, scrubbed: time.Now()}).run) })
+	h.tend(h.chores, func() (time.Duration, error) { return never, h.tidy() })
 }
 
 // prepare reads the header, which lets the holder serve.

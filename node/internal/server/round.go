@@ -33,10 +33,12 @@ type round struct {
 	batch change.Batch
 	sync  bool
 	ops   []*op
-	keys  []string      // that it makes pending
-	own   lh.Range      // by the header when it ends
-	freed bool          // it clears a rank
-	ended chan struct{} // if the holder's own work waits for it
+	keys  []string // that it makes pending
+	own   lh.Range // by the header when it ends
+	freed bool     // it clears a rank
+	// notable is set if it stores a record that expires, or has a form of its own.
+	notable bool
+	ended   chan struct{} // if the holder's own work waits for it
 	// wanted is set if the round must take place even with an empty batch.
 	wanted bool
 
@@ -250,8 +252,15 @@ func (h *holder) followUp(r *round) {
 	if r.freed {
 		h.chores.Raise()
 	}
-	if !r.batch.Empty() && h.maySplit && h.bucket.UserBytes() > h.seen.Settings.BucketSize {
-		h.overflow.Raise()
+	if r.notable {
+		h.expiries.Raise()
+		h.sweeps.Raise()
+		h.stripes.Raise()
+	}
+	if !r.batch.Empty() {
+		if h.size = h.bucket.UserBytes(); h.maySplit && h.size > h.seen.Settings.BucketSize {
+			h.overflow.Raise()
+		}
 	}
 	if (h.next + stampReserve).Epoch() != h.address.Epoch {
 		h.Keeper.Renew(h.address)

@@ -7,6 +7,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/p2pnet"
 )
@@ -21,6 +22,8 @@ type op struct {
 	// uncertain is set once a write is in a log, where it may yet take effect.
 	uncertain bool
 	expires   time.Time // of its wait, from when it first had to
+	// now is the time by which a read judges expiry, from when it first had to.
+	now slot.Time
 
 	answer wire.Reply
 	body   []byte
@@ -39,6 +42,19 @@ func (o *op) reply(r wire.Reply) {
 }
 
 func (o *op) refuse(status wire.Status) { o.reply(wire.Reply{Status: status, Uncertain: o.uncertain}) }
+
+// clock stands still for one op, so records that keep expiring cannot starve it.
+func (o *op) clock() slot.Time {
+	if o.now == 0 {
+		o.now = wallClock()
+	}
+	return o.now
+}
+
+func (o *op) seesExpired(r slot.Record) bool {
+	traits := r.Traits()
+	return traits.Expires != slot.Never && traits.Expired(o.clock())
+}
 
 // verdict is what a holder makes of an op.
 type verdict uint8

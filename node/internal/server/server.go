@@ -14,6 +14,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/counters"
@@ -26,8 +27,17 @@ type Config struct {
 	Net      *p2pnet.Net
 	Store    *store.Store
 	Keeper   *churn.Keeper
+	Values   Values
 	Counters *counters.Counters
 	Logger   *slog.Logger
+}
+
+// Values acts on the chunks and segments of values, wherever they are.
+type Values interface {
+	// Discard deletes those of an upload that is over.
+	Discard(ctx context.Context, m slot.Manifest) error
+	// Rescatter stores a striped record's value anew, under the same version.
+	Rescatter(ctx context.Context, r slot.Record) error
 }
 
 // Server is the server of one peer. It implements churn.Serving.
@@ -38,6 +48,7 @@ type Server struct {
 	// holders is replaced, never changed, and only under the keeper's lock.
 	holders  atomic.Pointer[map[lh.BucketID]*holder]
 	overflow task.Signal
+	filters  atomic.Int32 // pages that are being filtered
 
 	spareOps, spareWitnessings sync.Pool
 
@@ -59,6 +70,8 @@ func New(cfg Config) *Server {
 	p2pnet.Handle(s.Net, s.serveFinish)
 	p2pnet.Handle(s.Net, s.serveAdopt)
 	p2pnet.Handle(s.Net, s.serveAnnounce)
+	p2pnet.Handle(s.Net, s.serveClaim)
+	p2pnet.Handle(s.Net, s.serveInspect)
 	return s
 }
 

@@ -1,24 +1,30 @@
 package server
 
 import (
-	"crypto/subtle"
 	"errors"
+	"slices"
+	"strconv"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
-	"github.com/lhgrid/lhgrid/internal/codec"
-	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
 )
 
-// maxScratch is the largest read buffer that a holder keeps.
-const maxScratch = 64 << 10
+// edit is what a write decides: its outcome, and the key's record afterwards.
+type edit struct {
+	change.Outcome
+	// record is nil for none. It counts only if the result is Done.
+	record slot.Record
+}
 
-var errNoRank = errors.New("the bucket has no free rank of that size")
+func refusal(r change.Result) edit { return edit{Outcome: change.Outcome{Result: r}} }
 
-// write stages a put or a delete. One that changes nothing is staged all the
-// same, or an outdated holder could answer it, and a late twin could undo that.
+func wallClock() slot.Time { return slot.TimeOf(time.Now()) }
+
+// write stages a write. One that changes nothing is staged all the same, or an
+// outdated holder could answer it, and a late twin could undo that.
 func (h *holder) write(o *op) verdict {
 	switch known, outcome := h.table.Check(o.ID); known {
 	case change.Abandoned:
@@ -29,127 +35,124 @@ func (h *holder) write(o *op) verdict {
 		h.await(o)
 		return taken
 	}
-	old, err := h.newest(o.hash, o.Key)
-	if err != nil {
+	if h.outruns(o) {
 		return later
 	}
-	ch := change.Change{Request: o.ID, Outcome: change.Outcome{Result: judge(&o.Request, old.Record)}}
-	if ch.Outcome.Result != change.Done {
-		h.stage(&ch)
-	} else {
-		var record slot.Record
-		if o.Op == wire.Put {
-			ch.Outcome.Version = slot.Version{Bucket: h.id, Stamp: h.next}
-			record = slot.NewRecord(o.Key, o.Value, ch.Outcome.Version)
-		}
-		if h.full && len(record) > len(old.Record) || h.set(&ch, o.hash, old, record) != nil {
-			o.refuse(wire.Full)
-			return taken
-		}
+	old, err := h.newest(o.hash, o.Key)
+	if err == nil && o.Op >= wire.Begin {
+		err = h.writeIntent(o, old)
+	} else if err == nil {
+		err = h.writeRecord(o, old)
 	}
-	o.outcome = ch.Outcome
-	h.await(o)
+	switch {
+	case errors.Is(err, errNoRank):
+		o.refuse(wire.Full)
+	case err != nil:
+		return later // the copy is damaged, and is about to be replaced
+	default:
+		// A power cut must not take a chunk or an intent that a later write relies on.
+		h.staged.sync = h.staged.sync || o.Form != slot.Whole
+		h.await(o)
+	}
 	return taken
 }
 
-// judge decides a write, given the key's record or nil.
-func judge(r *wire.Request, old slot.Record) change.Result {
+// writeRecord stages a write of the key itself. An expired record counts as none, and
+// goes even if the write fails, so that no slower clock can bring it back.
+func (h *holder) writeRecord(o *op, old store.Entry) error {
+	var now slot.Time
+	if o.Expiry != (wire.Expiry{}) || old.Record.Traits().Expires != slot.Never {
+		now = wallClock()
+	}
+	live := old.Record
+	if live.Traits().Expired(now) {
+		live = nil
+	}
+	e, err := h.decide(o, live, now)
+	if err != nil {
+		return err
+	}
+	if o.outcome = e.Outcome; e.Result != change.Done {
+		e.record = live
+	}
+	if h.full && e.record != nil && e.record.UserBytes() > userBytes(old.Record) && !o.Form.IsManifest() {
+		return errNoRank
+	}
+	ch := change.Change{Request: o.ID, Outcome: e.Outcome}
+	if e.record == nil && old.Record == nil || e.Result != change.Done && live != nil {
+		h.stage(&ch)
+		return nil
+	}
+	return h.supersede(&ch, o.hash, old, e.record)
+}
+
+func userBytes(r slot.Record) int {
+	if r == nil {
+		return 0
+	}
+	return r.UserBytes()
+}
+
+// holds reports whether a write's condition holds, given the key's record or nil.
+func holds(r *wire.Request, live slot.Record) bool {
+	if live == nil {
+		return !r.IfPresent && !r.IfVersion
+	}
+	return !r.IfAbsent && (!r.IfVersion || live.Version() == r.Version)
+}
+
+// decide works a write out, given the key's record or nil.
+func (h *holder) decide(o *op, live slot.Record, now slot.Time) (edit, error) {
+	if !holds(&o.Request, live) {
+		return refusal(change.ConditionFailed), nil
+	}
+	e, value := edit{Outcome: change.Outcome{Version: h.version()}}, o.Value
+	traits := slot.Traits{Form: o.Form, Expires: o.Expiry.Resolve(live.Traits().Expires, now)}
 	switch {
-	case r.IfAbsent && old != nil, r.IfVersion && (old == nil || old.Version() != r.Version):
-		return change.ConditionFailed
-	case r.Op == wire.Delete && old == nil:
-		return change.NotFound
-	}
-	return change.Done
-}
-
-// newest returns a key's record after all staged changes. It is valid until the
-// next read.
-func (h *holder) newest(hash lh.Hash, key []byte) (store.Entry, error) {
-	if p, ok := h.pending[string(key)]; ok {
-		return p.Entry, nil
-	}
-	return h.get(hash, key)
-}
-
-// get returns a key's committed record. It is valid until the next read.
-func (h *holder) get(hash lh.Hash, key []byte) (store.Entry, error) {
-	e, err := h.bucket.Get(hash, key, h.scratch)
-	if cap(e.Record) > cap(h.scratch) && cap(e.Record) <= maxScratch {
-		h.scratch = e.Record
-	}
-	return e, err
-}
-
-// set stages a change that replaces a key's entry with a record, or with nil.
-// The record is kept.
-func (h *holder) set(ch *change.Change, hash lh.Hash, old store.Entry, record slot.Record) error {
-	now := store.Entry{}
-	if record != nil {
-		now = store.Entry{Rank: old.Rank, Mark: slot.Mark{Stamp: h.next, Hash: hash}, Record: record}
-		if class := slot.ClassFor(len(record)); old.Record == nil || class != old.Rank.Class() {
-			var ok bool
-			if now.Rank, ok = h.bucket.Allocate(class, slot.IndexLimit); !ok {
-				return errNoRank
-			}
+	case o.Op == wire.Put && o.Form.IsManifest():
+		if open, err := h.isOpen(o); !open {
+			return refusal(change.Lapsed), err
 		}
+		if o.SameValue && o.IfVersion {
+			e.Version = o.Version
+		}
+	case o.Op == wire.Put:
+	case o.Op == wire.Add:
+		e.Number, e.Result = add(live, o.Amount)
+		value = strconv.AppendInt(nil, e.Number, 10)
+	case o.Op == wire.Extend:
+		value, e.Result = extend(live, o.Value)
+		e.Number = int64(len(value))
+	case live == nil:
+		return refusal(change.NotFound), nil
+	case o.Op == wire.Delete:
+		return edit{}, nil
+	case o.Op == wire.Expire:
+		traits.Form, value = live.Traits().Form, live.Value()
 	}
-	h.replace(ch, old, now)
-	return nil
+	if e.Result == change.Done && (!traits.Expired(now) || o.Form.IsManifest()) {
+		e.record = traits.Record(o.Key, value, e.Version)
+	}
+	return e, nil
 }
 
-// replace stages a change from one entry of a key to another.
-func (h *holder) replace(ch *change.Change, old, now store.Entry) {
-	ch.Deltas = h.deltas[:0]
-	defer clear(h.deltas[:])
-	subject := now
+// add takes no record for zero.
+func add(live slot.Record, amount int64) (int64, change.Result) {
+	if live == nil {
+		return amount, change.Done
+	}
+	if live.Traits().Form != slot.Whole {
+		return 0, change.NotWhole
+	}
+	return change.Sum(live.Value(), amount)
+}
+
+func extend(live slot.Record, more []byte) ([]byte, change.Result) {
 	switch {
-	case old.Record == nil:
-		ch.Deltas = append(ch.Deltas, h.delta(now.Rank, old, now))
-	case now.Record == nil:
-		ch.Deltas, subject = append(ch.Deltas, h.delta(old.Rank, old, now)), old
-	case old.Rank == now.Rank:
-		ch.Deltas = append(ch.Deltas, h.delta(now.Rank, old, now))
-	default:
-		ch.Deltas = append(ch.Deltas, h.delta(old.Rank, old, store.Entry{}), h.delta(now.Rank, store.Entry{}, now))
+	case live == nil:
+		return more, change.Done
+	case live.Traits().Form != slot.Whole || len(live.Value())+len(more) > slot.MaxValueBytes:
+		return nil, change.NotWhole
 	}
-	key := string(subject.Record.Key())
-	h.pending[key] = pendingEntry{now, h.next}
-	h.staged.keys, h.staged.freed = append(h.staged.keys, key), h.staged.freed || ch.Deltas[0].Clears
-	h.giving.touch(subject.Mark.Hash, key)
-	h.stage(ch)
-}
-
-// delta returns the difference between two contents of a slot. It is valid until
-// the next difference of two records.
-func (h *holder) delta(r slot.Rank, old, now store.Entry) change.Delta {
-	long, short := old.Record, now.Record
-	if len(long) < len(short) {
-		long, short = short, long
-	}
-	if len(short) > 0 {
-		if long = append(h.xor[:0], long...); cap(long) <= maxScratch {
-			h.xor = long
-		}
-		subtle.XORBytes(long, long, short)
-	}
-	return change.Delta{Rank: r, Replaces: old.Mark.Stamp, Clears: now.Record == nil, Hash: old.Mark.Hash ^ now.Mark.Hash, Bytes: long}
-}
-
-// stage stamps a change and adds it to the next round.
-func (h *holder) stage(ch *change.Change) {
-	h.staged.batch.Add(h.next, ch)
-	_ = h.table.Note(ch) // only an inherited table can be malformed, and adopt checks that
-	h.next++
-}
-
-// setHeader stages a new header.
-func (h *holder) setHeader(header slot.Header) {
-	record := slot.NewRecord(nil, codec.Append(nil, &header), slot.Version{Bucket: h.id, Stamp: h.next})
-	h.replaceHeader(header, store.Entry{Rank: slot.HeaderRank, Mark: slot.Mark{Stamp: h.next}, Record: record})
-}
-
-func (h *holder) replaceHeader(header slot.Header, now store.Entry) {
-	h.stage(&change.Change{Deltas: []change.Delta{h.delta(slot.HeaderRank, h.header.entry, now)}})
-	h.header = headerState{header, now}
+	return slices.Concat(live.Value(), more), change.Done
 }

@@ -1,0 +1,70 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+var errNotWhole = errors.New("the value is not all in its record")
+
+// Add implements api.Editor.
+func (c *Client) Add(ctx context.Context, key string, amount int64) (int64, error) {
+	return c.edit(ctx, key, wire.Request{Op: wire.Add, Amount: amount}, func(old []byte) ([]byte, int64, error) {
+		if old == nil {
+			old = []byte("0")
+		}
+		switch sum, result := change.Sum(old, amount); result {
+		case change.NotNumber:
+			return nil, 0, api.ErrNotNumber
+		case change.Overflow:
+			return nil, 0, api.ErrOverflow
+		default:
+			return strconv.AppendInt(nil, sum, 10), sum, nil
+		}
+	})
+}
+
+// Append implements api.Editor.
+func (c *Client) Append(ctx context.Context, key string, more []byte) (int64, error) {
+	return c.edit(ctx, key, wire.Request{Op: wire.Extend, Value: more}, func(old []byte) ([]byte, int64, error) {
+		size := int64(len(old) + len(more))
+		if size > api.MaxHeldBytes {
+			return nil, 0, api.ErrNotHeld(size)
+		}
+		return slices.Concat(old, more), size, nil
+	})
+}
+
+// edit has the key's holder change its value. A holder does not have a large or striped
+// one, so for those it does the same here, and puts the result if the key has not changed.
+func (c *Client) edit(ctx context.Context, key string, r wire.Request, here func(old []byte) ([]byte, int64, error)) (int64, error) {
+	if err := api.ValidateKey(key); err != nil {
+		return 0, err
+	}
+	if r.Expiry.Keep = true; len(r.Value) <= api.MaxSmallBytes {
+		if o, err := c.write(ctx, &r, slot.UserKey(key)); !errors.Is(err, errNotWhole) {
+			return o.number, err
+		}
+	}
+	for {
+		old, err := c.Get(ctx, key, api.GetOptions{Sure: true})
+		if err != nil && !errors.Is(err, api.ErrNotFound) {
+			return 0, err
+		}
+		opts := api.PutOptions{Condition: api.Condition{IfAbsent: err != nil, IfVersion: old.Version}, Expiry: api.Expiry{Keep: true}, Striped: old.Striped}
+		value, number, err := here(old.Value)
+		if err != nil {
+			return 0, err
+		}
+		if _, err := c.Put(ctx, key, value, opts); !errors.Is(err, api.ErrCondition) {
+			return number, err
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/stripe"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/node/internal/shelf"
+)
+
+const (
+	// stripedCopies is about how many times its size a striped value takes on its way.
+	stripedCopies = 3
+	// stragglerTime is how long a segment that was given up may still be on its way. One
+	// that comes later is left to its node's audit.
+	stragglerTime = 2 * time.Second
+)
+
+// uploadStriped is for a value of unknown size, which is read whole.
+func (c *Client) uploadStriped(ctx context.Context, key string, source io.Reader, opts api.PutOptions) (api.Result, error) {
+	release, err := c.reserve(ctx, stripedCopies*api.MaxHeldBytes)
+	if err != nil {
+		return api.Result{}, err
+	}
+	defer release()
+	value, err := io.ReadAll(io.LimitReader(source, api.MaxHeldBytes+1))
+	if err != nil {
+		return api.Result{}, api.ErrSource(err)
+	}
+	if err := cmp.Or(api.ValidatePut(key, int64(len(value)), opts), c.mayStripe()); err != nil {
+		return api.Result{}, err
+	}
+	return c.scatter(ctx, key, value, opts.Condition, requestFor(wire.Put, nil, opts))
+}
+
+func (c *Client) putStriped(ctx context.Context, key string, value []byte, opts api.PutOptions) (api.Result, error) {
+	if err := c.mayStripe(); err != nil {
+		return api.Result{}, err
+	}
+	release, err := c.reserve(ctx, stripedCopies*int64(len(value)))
+	if err != nil {
+		return api.Result{}, err
+	}
+	defer release()
+	return c.scatter(ctx, key, value, opts.Condition, requestFor(wire.Put, nil, opts))
+}
+
+func (c *Client) mayStripe() error {
+	m := c.net.Map()
+	if k := plan.Parity(m); stripe.Spare(m) < k {
+		return fmt.Errorf("%w: a striped value needs %d storing nodes, so that no one of them reveals it and any %d may be lost, and the grid has %d; join more, or put it unstriped",
+			api.ErrRefused, k+stripe.MinNeeded, k, stripe.Storing(m))
+	}
+	return nil
+}
+
+// scatter hands a value's segments to their nodes, and commits their manifest. If a
+// node fails, it starts anew without that one, and under a new key, so that no node
+// ever has two segments that fit together.
+func (c *Client) scatter(ctx context.Context, key string, value []byte, cond api.Condition, commit wire.Request) (api.Result, error) {
+	var failed []grid.NodeID
+	var failure error
+	for ctx.Err() == nil {
+		image, id := c.net.Map(), c.newUploadID(key)
+		needed, nodes := stripe.Place(image, id, failed)
+		if nodes == nil {
+			return api.Result{}, errTooFewKeepers(image, failure)
+		}
+		m, segments := stripe.Scatter(id, value, needed, nodes)
+		u, err := c.begin(ctx, key, m, cond)
+		if err != nil {
+			return api.Result{}, err
+		}
+		if nodes, failure = shelf.Send(ctx, c.net, &m, segments); failure == nil {
+			return u.commit(ctx, commit, m)
+		}
+		u.abandon(m, func() time.Duration { return stragglerTime })
+		failed = append(failed, nodes...)
+		c.net.AskAround()
+	}
+	return api.Result{}, fmt.Errorf("%w: %w", api.ErrUnavailable, ctx.Err())
+}
+
+func errTooFewKeepers(m *grid.Map, failure error) error {
+	kind, need := api.ErrUnavailable, max(stripe.Spare(m), 0)+stripe.MinNeeded
+	if hosts := m.Hosts(); failure == nil && len(hosts) >= need && slices.ContainsFunc(hosts, func(id grid.NodeID) bool { return m.Node(id).Full }) {
+		kind = api.ErrFull
+	}
+	err := fmt.Errorf("%w: a striped value needs %d storing nodes that are up and have room; see \"lhgrid status\"", kind, need)
+	if failure != nil {
+		err = fmt.Errorf("%w: %v", err, failure)
+	}
+	return err
+}
+
+// gather returns a striped value.
+func (c *Client) gather(ctx context.Context, m *slot.Manifest) ([]byte, error) {
+	release, err := c.reserve(ctx, stripedCopies*m.Size)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	value, err := shelf.Gather(ctx, c.net, m)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", api.ErrUnavailable, err)
+	}
+	return value, nil
+}
+
+// Rescatter implements server.Values.
+func (c *Client) Rescatter(ctx context.Context, r slot.Record) error {
+	m, err := slot.ManifestOf(r.Value())
+	if err != nil {
+		return err
+	}
+	release, err := c.reserve(ctx, stripedCopies*m.Size)
+	if err != nil {
+		return err
+	}
+	defer release()
+	value, err := shelf.Gather(ctx, c.net, &m)
+	if err != nil {
+		return err
+	}
+	same := api.PutOptions{Condition: api.Condition{IfVersion: formatVersion(r.Version())}, Expiry: api.Expiry{Keep: true}}
+	commit := requestFor(wire.Put, nil, same)
+	commit.SameValue = true
+	if _, err = c.scatter(ctx, string(slot.KeyOfUser(r.Key())), value, same.Condition, commit); errors.Is(err, api.ErrCondition) {
+		return nil // the key has another value by now
+	}
+	return err
+}
+
+// Segments returns the manifest of a key's value, or zero if that is not striped.
+func (c *Client) Segments(ctx context.Context, key string) (slot.Manifest, error) {
+	h, err := c.search(ctx, key, api.GetOptions{Sure: true, NoValue: true})
+	if !h.Striped {
+		h.manifest = slot.Manifest{}
+	}
+	return h.manifest, err
+}

@@ -1,0 +1,93 @@
+package peer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/stripe"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/node/internal/api"
+)
+
+// stripes is what the placements of all striped values come to.
+type stripes struct {
+	values, bytes, outOfReach int64
+	// tolerance is that of the worst value, and bestTolerance what the nodes that are
+	// up could give. Without striped values, neither limits anything.
+	tolerance, bestTolerance int
+	mending                  bool
+}
+
+func stripesOf(m *grid.Map, u wire.Usage) stripes {
+	s := stripes{tolerance: math.MaxInt, bestTolerance: math.MaxInt}
+	if len(u.Placements) > 0 {
+		s.bestTolerance = len(m.Hosts()) - stripe.MinNeeded
+	}
+	// A bucket that is filling does not know all of its values yet.
+	if u.Buckets < int(m.File) && u.SegmentBytes > 0 {
+		s.tolerance = max(0, stripe.Spare(m)-stripe.Storing(m)+len(m.Hosts()))
+	}
+	for _, p := range u.Placements {
+		tolerance := stripe.Tolerance(m, p.Needed, p.Nodes)
+		if tolerance < 0 {
+			s.outOfReach += p.Values
+		}
+		s.values, s.bytes, s.tolerance = s.values+p.Values, s.bytes+p.Bytes, min(s.tolerance, tolerance)
+		s.mending = s.mending || stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, time.Now()).Needed()
+	}
+	return s
+}
+
+// stripedLoss counts the striped values that would have too few segments left without
+// some nodes, and have enough with them.
+func (p *Peer) stripedLoss(ctx context.Context, without ...grid.NodeID) (values int64) {
+	census := churn.TakeCensus(ctx, p.net)
+	for _, placement := range census.Placements {
+		kept := slices.DeleteFunc(slices.Clone(placement.Nodes), func(id grid.NodeID) bool {
+			n := p.net.Map().Node(id)
+			return n != nil && n.Gone()
+		})
+		if len(kept) >= placement.Needed && len(slices.DeleteFunc(kept, func(id grid.NodeID) bool { return slices.Contains(without, id) })) < placement.Needed {
+			values += placement.Values
+		}
+	}
+	return values
+}
+
+// locateSegments adds to a location, if the key's record can be found at once.
+func (p *Peer) locateSegments(ctx context.Context, key string, at *api.Location) {
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
+	defer cancel()
+	m, _ := p.Segments(ctx, key) // Where a key would be does not depend on it.
+	at.SegmentsNeeded = m.Needed
+	for _, id := range m.Nodes() {
+		at.Segments = append(at.Segments, p.net.Map().Name(id))
+	}
+}
+
+// segmentObstacle names what keeps a leaving node from handing its segments over.
+func (p *Peer) segmentObstacle() error {
+	m := p.net.Map()
+	switch _, nodes := stripe.Place(m, slot.UploadID{}, nil); {
+	case !p.keepsSegments():
+	case nodes == nil:
+		return fmt.Errorf("its segments of striped values need %d other storing nodes that are up and have room", max(stripe.Spare(m), 0)+stripe.MinNeeded)
+	case m.Tolerance() < 0:
+		return errors.New("a group is unavailable that may need this node's segments of striped values")
+	case p.shelf.Idle() > 2*wire.Lease:
+		return errors.New(`its segments of striped values are not taken over; see "lhgrid check"`)
+	}
+	return nil
+}
+
+func (p *Peer) keepsSegments() bool {
+	segments, _ := p.shelf.Usage()
+	return segments > 0
+}

@@ -1,0 +1,175 @@
+package server
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/codec"
+	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/stripe"
+	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/store"
+)
+
+const (
+	// stripeBatch is how many striped records are looked at together, and stripeWidth
+	// how many of them are mended at once.
+	stripeBatch = 256
+	stripeWidth = 4
+	// absencePoll is how often a holder looks whether an absence has become too long.
+	absencePoll = 2 * time.Second
+	// Every scrubPause, a holder has up to scrubBytes of its striped values verified.
+	scrubPause = time.Hour
+	scrubBytes = 256 << 20
+	// minScrubBytes is what a small value counts for, as it costs calls.
+	minScrubBytes = 64 << 10
+)
+
+// upkeep looks after the segments of a bucket's striped values.
+//
+// To move a segment, the holder notes the move, has the new node copy or recompute it,
+// and then writes that node into the manifest. The old node deletes its own once it
+// has asked and heard that it is unneeded: see serveClaim.
+type upkeep struct {
+	*holder
+	scrubbed time.Time
+}
+
+// move is a segment on its way to a node.
+type move struct {
+	index slot.SegmentIndex
+	to    grid.NodeID
+}
+
+func (u *upkeep) run() (again time.Duration, err error) {
+	m, placements := u.Net.Map(), u.bucket.Placements()
+	if len(placements) == 0 || !m.File.Has(u.id) {
+		return never, nil
+	}
+	if slices.ContainsFunc(placements, func(p wire.Placement) bool {
+		return stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, time.Now()).Needed()
+	}) {
+		return chorePause, u.eachStriped(0, func(slot.Manifest) bool { return true }, u.remedy)
+	}
+	if time.Since(u.scrubbed) >= scrubPause {
+		u.scrub()
+	}
+	if slices.ContainsFunc(placements, func(p wire.Placement) bool { return stripe.Tolerance(m, len(p.Nodes), p.Nodes) < 0 }) {
+		return absencePoll, nil
+	}
+	return scrubPause - time.Since(u.scrubbed) + chorePause, nil
+}
+
+// eachStriped visits the bucket's striped records, from a hash around to the one before,
+// for as long as more says so. It returns the first failure, and goes on after it.
+func (h *holder) eachStriped(from lh.Hash, more func(slot.Manifest) bool, visit func(slot.Record, slot.Manifest) error) error {
+	var visits errgroup.Group
+	visits.SetLimit(stripeWidth)
+	for next, going := from, true; going && h.ctx.Err() == nil; {
+		batch, last, err := h.stripedRecords(lh.Range{First: next, Last: lastBefore(next, from)})
+		for _, r := range batch {
+			m, _ := slot.ManifestOf(r.Value()) // A malformed one has no segments.
+			if going = going && more(m); going {
+				visits.Go(func() error { return visit(r, m) })
+			}
+		}
+		if err != nil {
+			return errors.Join(err, visits.Wait())
+		}
+		next, going = last+1, going && last+1 != from
+	}
+	return visits.Wait()
+}
+
+// lastBefore returns where a walk from next must stop, which goes around to end.
+func lastBefore(next, end lh.Hash) lh.Hash {
+	if next < end {
+		return end - 1
+	}
+	return lh.Everything().Last
+}
+
+// stripedRecords returns the first of the bucket's own striped records in a range, and
+// the last hash that this covers.
+func (h *holder) stripedRecords(r lh.Range) (records []slot.Record, last lh.Hash, err error) {
+	h.mu.Lock()
+	own := h.own
+	h.mu.Unlock()
+	last, err = h.bucket.WalkStriped(r, func(e store.Entry) bool {
+		if own.Contains(e.Mark.Hash) {
+			records = append(records, slices.Clone(e.Record))
+		}
+		return len(records) >= stripeBatch
+	})
+	return records, last, err
+}
+
+// remedy takes the next step for one value.
+func (u *upkeep) remedy(r slot.Record, m slot.Manifest) error {
+	switch remedy := stripe.RemedyFor(u.Net.Map(), m.ID, m.Needed, m.Nodes(), time.Now()); {
+	case remedy.Move:
+		return u.move(r.Key(), m, move{slot.SegmentIndex(slices.Index(m.Nodes(), remedy.From)), remedy.To})
+	case remedy.Rescatter:
+		return u.Values.Rescatter(u.ctx, r)
+	}
+	return nil
+}
+
+func (u *upkeep) move(key []byte, m slot.Manifest, mv move) error {
+	u.mu.Lock()
+	if u.mayChange(m.ID.Hash) {
+		u.moving[m.ID] = mv
+	}
+	u.mu.Unlock()
+	defer func() {
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		delete(u.moving, m.ID)
+	}()
+	if err := u.Net.Call(u.ctx, mv.to, &wire.Mend{Manifest: m, Index: mv.index}, nil); err != nil {
+		return err
+	}
+	return u.do(u.ctx, true, func() error {
+		old, err := u.newest(m.ID.Hash, key)
+		if err != nil || u.moving[m.ID] != mv || !u.mayChange(m.ID.Hash) {
+			return err
+		}
+		current, err := manifestIn(old.Record)
+		if err != nil || current.ID != m.ID || slices.Contains(current.Nodes(), mv.to) {
+			return err
+		}
+		current.Segments[mv.index].Node = mv.to
+		return u.set(&change.Change{}, m.ID.Hash, old, old.Record.Traits().Record(key, codec.Append(nil, &current), old.Record.Version()))
+	})
+}
+
+// scrub has the nodes verify some values' segments, and recompute those that are
+// damaged or missing. It starts anywhere, so no value is always left out.
+func (u *upkeep) scrub() {
+	u.scrubbed = time.Now()
+	u.mu.Lock()
+	from, left := u.own.First|lh.Hash(rand.Uint64())&(u.own.Last-u.own.First), int64(scrubBytes)
+	u.mu.Unlock()
+	more := func(m slot.Manifest) bool {
+		left -= max(m.Size, minScrubBytes)
+		return left > 0
+	}
+	err := u.eachStriped(from, more, func(_ slot.Record, m slot.Manifest) (err error) {
+		for i, segment := range m.Segments {
+			if u.Net.Map().IsUp(segment.Node) {
+				err = errors.Join(err, u.Net.Call(u.ctx, segment.Node, &wire.Mend{Manifest: m, Index: slot.SegmentIndex(i)}, nil))
+			}
+		}
+		return err
+	})
+	if err != nil && u.ctx.Err() == nil {
+		u.Logger.Debug("the scrub has passed over a striped value", "bucket", u.id, "error", err)
+	}
+}
