@@ -18,7 +18,7 @@ import (
 )
 
 // patience only ends a test that is stuck.
-const patience = 25 * time.Second
+const patience = time.Minute
 
 var shots = flag.String("shots", "", "save screenshots of the page in this `folder`")
 

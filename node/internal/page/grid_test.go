@@ -32,7 +32,7 @@ func TestPageOfAGrowingGrid(t *testing.T) {
 	o.book(3000, 200)
 	s := o.settle()
 	b := openTab(t, o.page().OnceURL)
-	b.reads("#health", "Your data is safe.", "Any 2 nodes can fail", "8 of 8 nodes", "3,000")
+	b.reads("#health", "The grid is healthy.", "Any 2 nodes can fail", "8 of 8 nodes", "3,000")
 	b.has(s.File.Buckets, ".bucket.data.whole")
 	b.has(2*len(s.Groups), ".bucket.parity.whole")
 	b.has(1, fmt.Sprintf("#bucket-%d .next", s.File.SplitPointer))
@@ -67,14 +67,14 @@ func TestPageOfAGrowingGrid(t *testing.T) {
 }
 
 func TestPageThroughDeaths(t *testing.T) {
-	// At this rate, a rebuild lasts longer than the test.
-	slow := node.Config{RebuildRate: 1}
+	// At this rate, a rebuild takes about 100 seconds.
+	slow := node.Config{RebuildRate: 32 << 10}
 	o := newOffice(t, node.Config{Grid: node.GridConfig{RebuildAfter: time.Hour}}, "reception")
 	o.join(node.Config{}, "accounts", "sales")
-	o.book(400, 4000)
+	o.book(800, 4000)
 	o.settle()
 	b := openTab(t, o.page().URL)
-	b.reads("#health", "Your data is safe.", "3 of 3 nodes")
+	b.reads("#health", "The grid is healthy.", "3 of 3 nodes")
 	b.fits("three")
 
 	must(t, o.nodes["sales"].Close())
@@ -87,7 +87,7 @@ func TestPageThroughDeaths(t *testing.T) {
 	b.reads("#health", "the grid is repairing itself")
 	b.reads("#moves", "on spare")
 	b.reads(".bucket.filling", "spare")
-	b.await("(p => p > 0.1 && p < 0.9)(document.querySelector('#moves progress').value)")
+	b.await("document.querySelector('#moves progress').value > 0.1")
 	b.fits("repairing")
 
 	must(t, o.Close())

@@ -74,6 +74,7 @@ func TestPageOf200Nodes(t *testing.T) {
 	must(t, err)
 
 	b := openTab(t, addresses.URL)
+	b.reads("#health", "Your data is safe", "199 of 200 nodes")
 	b.has(200, ".node")
 	b.has(1400, ".bucket")
 	b.reads("#moves", "Moving bucket 17 from desk-29 to desk-3", "62%", "Building parity 40.2", "Splitting bucket 288")

@@ -5,6 +5,7 @@ import (
 	"net"
 	"runtime"
 	"strings"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/node/internal/api"
@@ -37,7 +38,7 @@ func warnings(s survey) []api.Warning {
 		warn("striped-unavailable", "Too few segments of %d striped values are on nodes that are up. If the others are gone for good, 'lhgrid check' names the keys to delete.", n)
 	}
 	if outlook.Waiting && !s.Filling {
-		warn("rebuild-waits", "Stand-ins serve for absent nodes. Their buckets are rebuilt if they are not back after %s.", s.Settings.RebuildAfter)
+		warn("rebuild-waits", "Stand-ins serve for absent nodes. Their buckets are rebuilt if they are not back after %s.", brief(s.Settings.RebuildAfter))
 	}
 	if best := outlook.BestTolerance; best >= 0 && best < s.Settings.Parity {
 		warn("few-nodes", "With the storing nodes that are up (%d), the tolerance cannot be above %d. Join more to reach %d.",
@@ -53,6 +54,11 @@ func warnings(s survey) []api.Warning {
 		warn("unsynced-pages", "On Windows, this node's checkpoint may not survive a power cut. Its buckets are then rebuilt from the other nodes.")
 	}
 	return list
+}
+
+// brief writes 1h0m0s as 1h, and 10m0s as 10m.
+func brief(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
 func (s survey) names(match func(*grid.Node) bool) string {

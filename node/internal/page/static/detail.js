@@ -27,7 +27,8 @@ export function describeNode(node) {
 export function describeBucket({bucket, holder, state, stored_bytes: size, group, move, next, pupils}) {
   const name = capital(bucketName(bucket));
   return sentences(
-    state === 'missing' ? `${name} is missing${holder && ` from ${holder}`}.` : `${name} is on ${holder}, and takes ${bytes(size)}.`,
+    !holder && `${name} has no node to hold it.`,
+    holder && (state === 'missing' ? `${name} is missing from ${holder}.` : `${name} is on ${holder}, and takes ${bytes(size)}.`),
     isParity(bucket) && `It helps to rebuild any lost bucket of group ${group}.`,
     move && `${describeMove(move)}${move.waiting ? '' : ` (${percent(move.progress)})`}.`,
     next && 'The split pointer is here, so it is the next to split.',

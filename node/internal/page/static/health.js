@@ -5,8 +5,8 @@ import {bytes, counted, number} from './words.js';
 
 const signs = {good: '✓', busy: '↻', risk: '!', bad: '✕', unknown: '?'};
 
-// These are what a grid's state already says, or are so by choice. They stay quiet.
-const notes = new Set(['shared-machine', 'few-nodes', 'unsynced-pages', 'rebuild-waits']);
+// These warnings ask for nothing urgent, and stay quiet.
+const notes = new Set(['few-nodes', 'unsynced-pages', 'rebuild-waits']);
 
 function say(mood, title, sentence, ...advice) {
   byId('health').dataset.mood = mood;
@@ -20,14 +20,14 @@ function margin({tolerance, write_tolerance: writable}) {
   if (tolerance === 0) return 'Losing one more node could lose data.';
   const safe = `${tolerance === 1 ? 'Any one node' : `Any ${tolerance} nodes`} can fail with no data lost`;
   if (writable === tolerance) return `${safe}, and work goes on.`;
-  return `${safe}, but saving may pause if ${writable === 0 ? 'one does' : `more than ${writable} do`}.`;
+  return `${safe}, but saving may pause if ${writable === 0 ? 'one does' : `${writable + 1} do`}.`;
 }
 
 // verdict returns the mood, the tab's title, the sentence and the advice.
 function verdict(status) {
   switch (status.state) {
     case 'unavailable':
-      return ['bad', 'Unavailable', 'Some data is out of reach, because too many nodes are missing.', 'It comes back when they do.'];
+      return ['bad', 'Unavailable', 'Some data is out of reach, because too many buckets are missing.', 'The notes below tell what to do.'];
     case 'at-risk':
       return ['risk', 'At risk', 'All data is in reach, but it is less protected than it should be.', margin(status)];
     case 'repairing':
@@ -36,7 +36,9 @@ function verdict(status) {
   if (status.tolerance === 0) {
     return ['risk', 'No spare copy', 'The grid works, but it has no spare copy of your data.', 'Add a computer, so that one can fail with no data lost.'];
   }
-  return ['good', 'Healthy', status.moves.length ? 'Your data is safe, and some of it is moving.' : 'Your data is safe.', margin(status)];
+  // Nodes that share a machine are healthy enough, but their data is not safe.
+  const claim = status.warnings.some(w => w.code === 'shared-machine') ? 'The grid is healthy' : 'Your data is safe';
+  return ['good', 'Healthy', status.moves.length ? `${claim}, and some buckets are moving.` : `${claim}.`, margin(status)];
 }
 
 const figure = (name, value, note) => el('div', {}, el('dt', {}, name), el('dd', {}, el('b', {}, value), ' ', note));
@@ -50,7 +52,7 @@ export function showHealth(status) {
   const partial = status.groups.some(g => g.data.some(b => b.state !== 'whole'));
   show('figures',
     figure('Running', number(running.length), `of ${counted(status.nodes.length, 'node')}`),
-    figure('Records', number(status.records), partial ? 'counted so far' : `with ${bytes(status.user_bytes)}`),
+    figure('Records', number(status.records), partial ? 'counted so far' : `holding ${bytes(status.user_bytes)}`),
     figure('Disk', bytes(status.stored_bytes), 'with parity'),
     figure('Memory', bytes(total('memory_bytes')), `of ${bytes(total('memory_limit'))}`));
 }

@@ -79,7 +79,7 @@ function drawBucket(b, tile) {
   const move = status.moves.find(m => m.bucket === b.bucket || m.into === b.bucket);
   const next = b.bucket === String(status.file.split_pointer);
   const pupils = status.nodes.filter(n => String(n.tutor) === b.bucket).map(n => n.name);
-  return tile(bucketTile(b.bucket), ['bucket', isParity(b.bucket) ? 'parity' : 'data', b.state, move && 'moving'],
+  return tile(bucketTile(b.bucket), ['bucket', isParity(b.bucket) ? 'parity' : 'data', b.holder ? b.state : 'vacant', move && 'moving'],
     describeBucket({...b, move, next, pupils}),
     el('b', {}, b.bucket), el('small', {}, b.holder || 'no node'),
     next && el('i.mark.next', {}, '▼'),
@@ -102,7 +102,7 @@ function drawNode(node, tile) {
   return tile(nodeTile(node), ['node', node.state], describeNode(node),
     el('i.light'),
     el('span.name', {}, el('b', {}, node.name), el('small', {}, [role(node), ...tags].join(' · '))),
-    node.memory_limit > 0 && el('span.gauges', {}, gauge('Memory', node.memory_bytes, node.memory_limit), gauge('Disk', node.stored_bytes, node.disk_limit)));
+    node.memory_limit > 0 && node.role !== 'client' && el('span.gauges', {}, gauge('Memory', node.memory_bytes, node.memory_limit), gauge('Disk', node.stored_bytes, node.disk_limit)));
 }
 
 function choose(id) {

@@ -80,7 +80,7 @@ function drawRoute(trace, sure) {
     trace.retries > 0 && `, at try ${trace.retries + 1}`,
     '.',
     trace.recovered && ' The bucket’s node was silent, so the record was worked out from parity.',
-    confirmed.length > 0 && ` ${listed(confirmed)} confirmed that the answer is up to date.`,
+    confirmed.length > 0 && ` The answer is up to date, as ${listed(confirmed)} confirmed.`,
   ];
   return el('figure', {},
     el('ol', {id: 'route'},
