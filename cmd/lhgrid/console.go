@@ -2,24 +2,18 @@ package main
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"strconv"
 	"strings"
-	"sync"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
 )
-
-// progressTick is how often long work shows that it goes on.
-const progressTick = time.Second
 
 // console is a command's streams. Results go to stdout, and all else to stderr.
 type console struct {
@@ -55,8 +49,7 @@ func (in invocation) confirm(v any, text string) error {
 	return nil
 }
 
-// writeJSON writes one line. It also escapes the control characters that JSON
-// permits, so the line is safe on a terminal.
+// writeJSON writes one line that is safe on a terminal.
 func writeJSON(w io.Writer, v any) error {
 	var line bytes.Buffer
 	enc := json.NewEncoder(&line)
@@ -64,19 +57,31 @@ func writeJSON(w io.Writer, v any) error {
 	if err := enc.Encode(v); err != nil {
 		return err
 	}
-	unsafe := func(r rune) bool { return r != '\n' && isControl(r) }
-	for text := line.Bytes(); ; {
-		i := bytes.IndexFunc(text, unsafe)
-		if i < 0 {
-			_, err := w.Write(text)
-			return err
+	return writeInert(w, line.Bytes())
+}
+
+// writeInert writes JSON, and escapes the control characters that JSON permits.
+func writeInert(w io.Writer, text []byte) error {
+	written := 0
+	for i := 0; i < len(text); {
+		if text[i] <= '~' {
+			i++
+			continue
 		}
 		r, size := utf8.DecodeRune(text[i:])
-		if _, err := fmt.Fprintf(w, `%s\u%04x`, text[:i], r); err != nil {
-			return err
+		if isControl(r) {
+			if _, err := w.Write(text[written:i]); err != nil {
+				return err
+			}
+			if _, err := fmt.Fprintf(w, `\u%04x`, r); err != nil {
+				return err
+			}
+			written = i + size
 		}
-		text = text[i+size:]
+		i += size
 	}
+	_, err := w.Write(text[written:])
+	return err
 }
 
 // isControl reports whether r could steer a terminal, or reorder its text.
@@ -107,42 +112,16 @@ func isTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// progress shows on a terminal what is going on and for how long, until the
-// returned function is called.
-func (c console) progress(activity string) (stop func()) {
-	if !isTerminal(c.stderr) {
-		return func() {}
-	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var showing sync.WaitGroup
-	showing.Go(func() {
-		start, width := time.Now(), 0
-		tick := time.NewTicker(progressTick)
-		defer tick.Stop()
-		for {
-			select {
-			case <-tick.C:
-				line := fmt.Sprintf("%s... %s ", activity, time.Since(start).Round(progressTick))
-				width = max(width, len(line))
-				c.notef("\r%s", line)
-			case <-ctx.Done():
-				c.notef("\r%*s\r", width, "")
-				return
-			}
-		}
-	})
-	return func() {
-		cancel()
-		showing.Wait()
-	}
-}
-
 // counted returns "1 node" or "2 nodes".
 func counted[N int | int64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
+	return humanize.Comma(int64(n)) + " " + plural(n, noun)
+}
+
+func plural[N int | int64](n N, noun string) string {
+	if n == 1 {
+		return noun
 	}
-	return fmt.Sprintf("%s %s", humanize.Comma(int64(n)), noun)
+	return noun + "s"
 }
 
 // listed joins what users have named, for people.

@@ -12,15 +12,18 @@ func locateCommand() command {
 	return command{
 		name: "locate", args: []string{"KEY"},
 		summary:  "Show which bucket and nodes hold a key, or would hold it",
+		details:  "For a striped value it also names the nodes that keep its segments.",
 		examples: []string{"lhgrid locate greeting --json"},
 		action: connected(func(in invocation, c *node.Client) error {
 			at, err := c.Locate(in.ctx, in.arg(0))
 			if err != nil {
 				return err
 			}
-			return in.result(at, table([]string{
-				fmt.Sprint("Bucket:\t", at.Bucket), "Holder:\t" + printable(at.Holder), "Parity:\t" + listed(at.Parity),
-			}))
+			rows := []string{fmt.Sprint("Bucket:\t", at.Bucket), "Holder:\t" + printable(at.Holder), "Parity:\t" + listed(at.Parity)}
+			if len(at.Segments) > 0 {
+				rows = append(rows, fmt.Sprintf("Segments:\t%s (any %d give the value)", listed(at.Segments), at.SegmentsNeeded))
+			}
+			return in.result(at, table(rows))
 		}),
 	}
 }
@@ -28,11 +31,11 @@ func locateCommand() command {
 func checkCommand() command {
 	return command{
 		name:    "check",
-		summary: "Verify every checksum and all parity",
+		summary: "Verify every checksum, all parity and all segments",
 		details: `It exits with 6 if anything is wrong or could not be verified, even if it is then repaired.
 Without --repair it changes nothing.`,
 		examples: []string{"lhgrid check", "lhgrid check --repair"},
-		flags:    []cli.Flag{toggle("repair", "rebuild each faulty bucket from its group, if that can spare it")},
+		flags:    []cli.Flag{toggle("repair", "rebuild each faulty segment, and each faulty bucket if its group can spare it")},
 		action: connected(func(in invocation, c *node.Client) error {
 			stopProgress := in.progress("Checking")
 			report, err := c.Check(in.ctx, in.option("repair", node.Repair()))
@@ -45,8 +48,11 @@ Without --repair it changes nothing.`,
 }
 
 func (in invocation) reportCheck(r node.CheckReport) error {
-	text := fmt.Sprintf("Checked %s in %s of %s: %s.\n",
-		counted(r.Records, "record"), counted(r.Ranks, "rank"), counted(r.Groups, "group"), counted(r.Faults, "fault"))
+	text := fmt.Sprintf("Checked %s in %s of %s", counted(r.Records, "record"), counted(r.Ranks, "rank"), counted(r.Groups, "group"))
+	if r.Segments > 0 {
+		text += fmt.Sprintf(", and %s of striped values", counted(r.Segments, "segment"))
+	}
+	text += fmt.Sprintf(": %s.\n", counted(r.Faults, "fault"))
 	for _, problem := range r.Problems {
 		text += "  " + printable(problem) + "\n"
 	}
@@ -55,7 +61,11 @@ func (in invocation) reportCheck(r node.CheckReport) error {
 	}
 	advice := "see in 'lhgrid status' whether nodes are absent, and run 'lhgrid check --repair' once the grid has settled"
 	if r.Rebuilt > 0 {
-		advice = fmt.Sprintf("the rebuilding of %s has begun; check again after 'lhgrid status --wait'", counted(r.Rebuilt, "bucket"))
+		rebuilt := counted(r.Rebuilt, "bucket")
+		if r.Segments > 0 {
+			rebuilt += " or " + plural(r.Rebuilt, "segment")
+		}
+		advice = fmt.Sprintf("the rebuilding of %s has begun; check again after 'lhgrid status --wait'", rebuilt)
 	}
 	return fmt.Errorf("the check found %s; %s", counted(r.Faults, "fault"), advice)
 }

@@ -1,11 +1,16 @@
 package main
 
 import (
+	"context"
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
+	"time"
 
 	"github.com/lhgrid/lhgrid/node"
 )
@@ -16,6 +21,7 @@ func TestRecordCommands(t *testing.T) {
 	folder{t, dir}.serve("start", loopback, "--name=solo")
 	for name, test := range map[string]func(*testing.T, folder){
 		"bytes": testExactBytes, "conditions": testConditions, "limits": testLimits, "scan": testScan, "trace": testTrace,
+		"ttl": testTTL, "where": testWhere, "out": testOutFile, "interrupt": testInterruptedPut,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, folder{t, dir}) })
 	}
@@ -65,6 +71,12 @@ func testLimits(t *testing.T, f folder) {
 	f.run("get", key+"k").exits(exitUsage, "4096")
 	f.run("put", "", "v").exits(exitUsage, "key is empty")
 	equal(t, f.ok("get", key) == value, true)
+
+	sparse := filepath.Join(t.TempDir(), "sparse")
+	must(t, os.WriteFile(sparse, nil, 0o600))
+	must(t, os.Truncate(sparse, node.MaxStripedBytes+1))
+	f.run("put", "k", "--striped", "--file", sparse).exits(exitUsage, "67,108,865 bytes", "at most 64 MiB")
+	f.run("put", "k", "v", "--striped").exits(exitFailure, "refused")
 }
 
 func testScan(t *testing.T, f folder) {
@@ -86,4 +98,99 @@ func testScan(t *testing.T, f folder) {
 func testTrace(t *testing.T, f folder) {
 	equal(t, f.run("get", "absent", "--trace").exits(exitNotFound, "-> bucket 0 on solo"), "")
 	equal(t, f.ok("locate", "absent", "--json"), `{"bucket":0,"holder":"solo","parity":[]}`)
+}
+
+func testTTL(t *testing.T, f folder) {
+	for text, want := range map[string]time.Duration{"3600": time.Hour, "7d": 168 * time.Hour, "1w1.5d30m": 204*time.Hour + 30*time.Minute} {
+		before := time.Now().Truncate(time.Millisecond)
+		f.pipe("v", "put", "ttl", "--ttl", text).exits(exitDone)
+		var rec node.Record
+		decode(t, f.ok("get", "ttl", "--json"), &rec)
+		if put := rec.Expires.Add(-want); put.Before(before) || put.After(time.Now().Add(time.Millisecond)) {
+			t.Errorf("with --ttl %s it expires at %s", text, rec.Expires)
+		}
+	}
+	for _, text := range []string{"", "-1h", "soon", "1..2d", "999999d", "NaN"} {
+		f.run("put", "ttl", "v", "--ttl", text).exits(exitUsage, "positive duration")
+	}
+}
+
+func testWhere(t *testing.T, f folder) {
+	f.ok("put", "w/ann", `{"age":"41"}`)
+	f.ok("put", "w/bob", `{"age":7}`)
+	equal(t, f.ok("scan", "--prefix=w/", "--where", "age > 30", "--keys"), "w/ann")
+	equal(t, f.ok("scan", "--prefix=w/", "--where", "age > 3", "--count"), "2")
+	for _, bad := range []string{"age >", ""} {
+		newFolder(t).run("scan", "--where", bad).exits(exitUsage, "--where")
+	}
+}
+
+func testOutFile(t *testing.T, f folder) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "old")
+	must(t, os.WriteFile(path, []byte("old"), 0o600))
+	broken := errors.New("broken")
+	err := writeFile(path, func(w io.Writer) error {
+		_, err := io.WriteString(w, "half")
+		return errors.Join(err, broken)
+	})
+	equal(t, errors.Is(err, broken), true)
+	equal(t, readFile(t, path), "old")
+	entries, err := os.ReadDir(dir)
+	must(t, err)
+	equal(t, len(entries), 1)
+
+	f.ok("put", "out", "new")
+	equal(t, f.ok("get", "out", "--out", "-"), "new")
+	contains(t, f.ok("get", "out", "--out", os.DevNull, "--json"), `"size":3`)
+	f.run("get", "out", "--out", filepath.Join(dir, "absent", "file")).exits(exitFailure, "cannot write in the folder")
+	if link := filepath.Join(dir, "link"); os.Symlink("old", link) == nil { // Windows may refuse.
+		f.ok("get", "out", "--out", link)
+		equal(t, readFile(t, path), "new")
+	}
+}
+
+func readFile(t *testing.T, path string) string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	must(t, err)
+	return string(data)
+}
+
+// interrupted runs a command, and does what Ctrl-C does once it has read the text and
+// its standard input blocks.
+func (f folder) interrupted(text string, args ...string) (code int, stderr string) {
+	stdin, feed := io.Pipe()
+	defer func() { _ = feed.Close() }()
+	ctx, interrupt := context.WithCancel(f.t.Context())
+	go func() {
+		_, _ = io.WriteString(feed, text) // It fails only if the command has ended.
+		interrupt()
+	}()
+	var notes strings.Builder
+	return run(ctx, append(args, "--dir", f.dir), console{stdin, io.Discard, &notes}), notes.String()
+}
+
+func testInterruptedPut(t *testing.T, f folder) {
+	f.ok("put", "kept", "old")
+	for _, size := range []int{1, 3 << 20} {
+		code, stderr := f.interrupted(strings.Repeat("n", size), "put", "kept")
+		contains(t, stderr, "interrupted")
+		equal(t, code, exitUnavailable)
+		equal(t, f.ok("get", "kept", "--sure"), "old")
+	}
+}
+
+func TestValueOnATerminal(t *testing.T) {
+	for value, want := range map[string]string{"": "\n", "é\n": "é\n", "€\x1b\t\xe2\x82": `€\x1b` + "\t" + `\xe2\x82` + "\n"} {
+		var shown strings.Builder
+		must(t, copyPrintable(&shown, iotest.OneByteReader(strings.NewReader(value))))
+		equal(t, shown.String(), want)
+	}
+}
+
+func TestMeter(t *testing.T) {
+	m := meter{activity: "Storing", total: 4 << 20}
+	m.bytes.Add(1 << 20)
+	equal(t, m.line(2*time.Second), "Storing... 1.0 MiB of 4.0 MiB (25%), 512 KiB/s")
 }

@@ -43,7 +43,7 @@ func describeRecovery(r node.Recovery, command string) string {
 	if len(r.Evicted) > 0 {
 		text += fmt.Sprintf("  These nodes are evicted for good: %s.\n", listed(r.Evicted))
 	}
-	lossless := true
+	lossless := r.StripedLost == 0
 	for _, l := range r.Losses {
 		lost := counted(l.Lost, "record")
 		if l.Uncounted {
@@ -51,6 +51,9 @@ func describeRecovery(r node.Recovery, command string) string {
 		}
 		text += fmt.Sprintf("  Bucket %d keeps %s, and loses %s.\n", l.Bucket, counted(l.Salvaged, "record"), lost)
 		lossless = lossless && l.Lost == 0 && !l.Uncounted
+	}
+	if r.StripedLost > 0 {
+		text += fmt.Sprintf("  Too few segments are left of %s, which cannot be read again.\n", counted(r.StripedLost, "striped value"))
 	}
 	if lossless {
 		text += "  No record is lost.\n"

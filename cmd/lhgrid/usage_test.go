@@ -41,7 +41,7 @@ func TestBadUsageTouchesNothing(t *testing.T) {
 		"put":                                 "needs KEY",
 		"put k v w":                           "too many",
 		"put k -x":                            "needs -- before it",
-		"put k v --ttl 1h":                    "no flag --ttl",
+		"put k v --ttl 0":                     "positive duration",
 		"--sure get k":                        "before the command",
 		"get k --out":                         "needs a value",
 		"get k --dir=":                        "--dir is empty",

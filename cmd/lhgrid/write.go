@@ -1,10 +1,8 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/urfave/cli/v2"
 
@@ -16,25 +14,86 @@ func putCommand() command {
 		name: "put", args: []string{"KEY", "[VALUE]"},
 		summary: "Store a value, and print its version",
 		details: `The value is VALUE, or else the file of --file, or else standard input.
-A key has 1 to 4,096 bytes, and a value at most 1 MiB.`,
-		examples: []string{"lhgrid put greeting hello", "lhgrid put logo --file logo.png", "date | lhgrid put lock --if-absent"},
+A key has 1 to 4,096 bytes, and a value at most 64 GiB, or 64 MiB if it is striped.
+The key keeps its old value until all of the new one is stored.`,
+		examples: []string{
+			"lhgrid put greeting hello", "lhgrid put backup --file backup.tar --ttl 7d", "date | lhgrid put lock --if-absent",
+			"lhgrid put salaries --file salaries.ods --striped",
+		},
 		flags: []cli.Flag{
 			&cli.StringFlag{Name: "file", Usage: "read the value from `PATH`"},
+			ttlFlag("let the record expire"),
+			toggle("striped", "scatter the value, so that no single node's disk reveals it"),
 			toggle("if-absent", "only if the key has no record"),
 			ifVersionFlag(),
 		},
-		action: connected(func(in invocation, c *node.Client) error {
-			value, err := in.value()
-			if err != nil {
-				return err
-			}
-			res, err := c.Put(in.ctx, in.arg(0), value, in.option("if-absent", node.IfAbsent()), in.ifVersion())
-			if err != nil {
-				return err
-			}
-			return in.result(node.Record{Key: in.arg(0), Version: res.Version}, string(res.Version)+"\n")
-		}),
+		action: put,
 	}
+}
+
+func put(in invocation) error {
+	opts := []node.Option{in.option("if-absent", node.IfAbsent()), in.ifVersion(), in.option("striped", node.Striped())}
+	ttl, err := in.ttl()
+	if err != nil {
+		return err
+	}
+	if ttl > 0 {
+		opts = append(opts, node.TTL(ttl))
+	}
+	return connected(func(in invocation, c *node.Client) error {
+		res, err := in.upload(c, opts)
+		if err != nil {
+			return in.interruption(err)
+		}
+		return in.result(node.Record{Key: in.arg(0), Version: res.Version}, string(res.Version)+"\n")
+	})(in)
+}
+
+func (in invocation) upload(c *node.Client, opts []node.Option) (node.Result, error) {
+	path := standardStream
+	switch inline, fromFile := in.line.NArg() > 1, in.line.IsSet("file"); {
+	case inline && fromFile:
+		return node.Result{}, usagef("give VALUE or --file, not both")
+	case inline:
+		return c.Put(in.ctx, in.arg(0), []byte(in.arg(1)), opts...)
+	case fromFile:
+		path = in.line.String("file")
+	}
+	value, err := in.openInput(path)
+	if err != nil {
+		return node.Result{}, usagef("cannot read the value: %v", err)
+	}
+	defer func() { _ = value.Close() }()
+	limit, rule := node.MaxValueBytes, "a value has at most 64 GiB"
+	if in.line.Bool("striped") {
+		limit, rule = node.MaxStripedBytes, "a striped value has at most 64 MiB"
+	}
+	if value.size > limit {
+		return node.Result{}, fmt.Errorf("%w: the file has %s, and %s", node.ErrTooLarge, counted(value.size, "byte"), rule)
+	}
+	m := &meter{activity: "Storing", total: value.size}
+	if path == standardStream && isTerminal(in.stdin) {
+		in.notef("Type the value, and end it with Ctrl-D (on Windows, Ctrl-Z).\n")
+	} else {
+		defer in.show(m.line)()
+	}
+	return c.PutFrom(in.ctx, in.arg(0), &bounded{m.reader(value), limit, rule}, opts...)
+}
+
+// bounded fails a stream that is too long for a value. The node would hang up on it,
+// which may hide the reason.
+type bounded struct {
+	from io.Reader
+	left int64
+	rule string
+}
+
+func (b *bounded) Read(p []byte) (int, error) {
+	n, err := b.from.Read(p)
+	if b.left -= int64(n); b.left < 0 {
+		return 0, fmt.Errorf("%w: %s", node.ErrTooLarge, b.rule)
+	}
+	return n, err
 }
 
 func delCommand() command {
@@ -71,45 +130,4 @@ func (in invocation) option(name string, opt node.Option) node.Option {
 		return node.Option{}
 	}
 	return opt
-}
-
-func (in invocation) value() ([]byte, error) {
-	switch inline, fromFile := in.line.NArg() > 1, in.line.IsSet("file"); {
-	case inline && fromFile:
-		return nil, usagef("give VALUE or --file, not both")
-	case inline:
-		return []byte(in.arg(1)), nil
-	case fromFile:
-		file, err := os.Open(in.line.String("file"))
-		if err != nil {
-			return nil, usagef("cannot read the value: %v", err)
-		}
-		defer func() { _ = file.Close() }()
-		return readValue(in.ctx, file)
-	}
-	if isTerminal(in.stdin) {
-		in.notef("Type the value, and end it with Ctrl-D (on Windows, Ctrl-Z).\n")
-	}
-	return readValue(in.ctx, in.stdin)
-}
-
-// readValue stops one byte past the limit, which is enough to be refused. A read
-// cannot be interrupted, so Ctrl-C abandons it.
-func readValue(ctx context.Context, r io.Reader) ([]byte, error) {
-	var value []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		value, err = io.ReadAll(io.LimitReader(r, node.MaxHeldBytes+1))
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		if err != nil {
-			return nil, usagef("cannot read the value: %v", err)
-		}
-		return value, nil
-	case <-ctx.Done():
-		return nil, fmt.Errorf("%w: interrupted while reading the value", node.ErrUnavailable)
-	}
 }

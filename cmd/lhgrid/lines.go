@@ -1,0 +1,90 @@
+package main
+
+import (
+	"bytes"
+	"encoding/base64"
+	"io"
+	"slices"
+
+	"github.com/lhgrid/lhgrid/node"
+)
+
+// lineBufferBytes is how much a lineWriter gathers before it writes.
+const lineBufferBytes = 64 << 10
+
+// lineWriter writes records as JSON Lines. Until it is flushed, its output ends inside
+// a line, so that the output of a program that was killed does not look complete.
+type lineWriter struct {
+	to      io.Writer
+	pending []byte
+}
+
+func (w *lineWriter) Write(p []byte) (int, error) {
+	for piece := range slices.Chunk(p, lineBufferBytes) {
+		if w.pending = append(w.pending, piece...); len(w.pending) < lineBufferBytes {
+			continue
+		}
+		open := bytes.TrimSuffix(bytes.TrimSuffix(w.pending, []byte("\n")), []byte("}"))
+		if _, err := w.to.Write(open); err != nil {
+			return 0, err
+		}
+		w.pending = append(w.pending[:0], w.pending[len(open):]...)
+	}
+	return len(p), nil
+}
+
+func (w *lineWriter) flush() error {
+	if len(w.pending) == 0 {
+		return nil
+	}
+	_, err := w.to.Write(w.pending)
+	w.pending = w.pending[:0]
+	return err
+}
+
+func (w *lineWriter) record(rec node.Record) error {
+	line, err := rec.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	return writeInert(w, append(line, '\n'))
+}
+
+// stream writes a record whose value is too large to hold. The value comes last, so
+// that a reader knows all else before it passes the value on.
+func (w *lineWriter) stream(rec node.Record, value io.Reader) error {
+	line, err := rec.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	if err := writeInert(w, append(line[:len(line)-1], `,"value_base64":"`...)); err != nil {
+		return err
+	}
+	text := base64.NewEncoder(base64.StdEncoding, w)
+	if _, err := io.Copy(text, value); err != nil {
+		return err
+	}
+	if err := text.Close(); err != nil {
+		return err
+	}
+	_, err = io.WriteString(w, "\"}\n")
+	return err
+}
+
+// opened writes a record that hold has seen, and reads its value if that is still to do.
+func (w *lineWriter) opened(rec node.Record, value io.Reader) error {
+	if rec.Value == nil {
+		return w.stream(rec, value)
+	}
+	return w.record(rec)
+}
+
+// hold gives a record its value, unless that is too large.
+func hold(rec node.Record, value io.Reader) (node.Record, error) {
+	if rec.Size > node.MaxHeldBytes {
+		return rec, nil
+	}
+	rec.Value = make([]byte, rec.Size)
+	_, err := io.ReadFull(value, rec.Value)
+	return rec, err
+}
