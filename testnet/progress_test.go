@@ -1,11 +1,13 @@
 package testnet_test
 
 import (
+	"context"
 	"math"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -52,6 +54,34 @@ func TestStatusFollowsARebuild(t *testing.T) {
 		}
 		if midway == 0 || bucket.State != "whole" {
 			s.t.Errorf("the rebuild was seen midway %d times, and left %+v", midway, bucket)
+		}
+	})
+}
+
+func TestStatusNamesSplitsMovesAndMerges(t *testing.T) {
+	play(t, stage{nodes: 4, buckets: 1}, func(s *scene) {
+		seen, watching := map[string]bool{}, task.NewGroup()
+		watching.Go(func(ctx context.Context) {
+			for task.Sleep(ctx, time.Millisecond) {
+				status, _ := s.Client(s.caller).Status(ctx) // It fails only as the watch ends.
+				for _, m := range status.Moves {
+					if m.Kind == "move" {
+						seen["move from "+m.From] = true
+					} else {
+						seen[m.Kind+" "+m.Bucket+" into "+m.Into] = true
+					}
+				}
+			}
+		})
+		defer watching.Stop()
+		s.growExactlyTo(2)
+		leaver := s.settle().Groups[0].Data[0].Holder
+		must(s.t, s.Client(slices.IndexFunc(s.status().Nodes, func(n node.NodeStatus) bool { return n.Name == leaver })).Leave(s.ctx))
+		watching.Stop()
+		for _, want := range []string{"split 0 into 1", "merge 1 into 0", "move from " + leaver} {
+			if !seen[want] {
+				s.t.Errorf("the status never had %q, only %v", want, seen)
+			}
 		}
 	})
 }

@@ -60,3 +60,18 @@ func TestScrapesShareAStatus(t *testing.T) {
 		}
 	})
 }
+
+// The gate lifts the deadline for long transfers from behind the count.
+func TestCountingLeavesDeadlinesInReach(t *testing.T) {
+	server := httptest.NewServer(New(&source{}).Count(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if err := http.NewResponseController(w).SetWriteDeadline(time.Time{}); err != nil {
+			t.Error(err)
+		}
+	})))
+	defer server.Close()
+	reply, err := server.Client().Get(server.URL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = reply.Body.Close()
+}

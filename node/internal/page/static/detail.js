@@ -16,7 +16,7 @@ export function describeNode(node) {
   return sentences(
     `${node.name} is ${stateNames[node.state]}.`,
     held.length && `It holds ${listed(held.map(bucketName))}.`,
-    node.role === 'candidate' && 'It is a spare, which gets a bucket when one is needed.',
+    node.role === 'candidate' && node.state === 'up' && 'It is a spare, which gets a bucket when one is needed.',
     node.role === 'client' && 'It uses the grid, but stores nothing.',
     node.tutor !== null && `It is a pupil of bucket ${node.tutor}, which tells it when the grid grows.`,
     node.leader ? 'It leads the nodes that coordinate repairs and splits.' : node.voter && 'It is one of the nodes that coordinate repairs and splits.',
