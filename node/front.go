@@ -8,6 +8,7 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/httpapi"
 	"github.com/lhgrid/lhgrid/node/internal/metrics"
 	"github.com/lhgrid/lhgrid/node/internal/page"
+	"github.com/lhgrid/lhgrid/node/internal/redis"
 )
 
 // front is the servers behind a node's socket and gateways.
@@ -16,6 +17,8 @@ type front struct {
 	// http is nil while that gateway is off.
 	http *gate.Server
 	page *page.Site
+	// redis is nil while that gateway is off.
+	redis *redis.Server
 }
 
 func (h *home) serve(s service) {
@@ -27,6 +30,9 @@ func (h *home) serve(s service) {
 	h.front = &front{page: page.New(routes, log)}
 	if h.gateways.http != nil {
 		h.front.http = gate.Serve(h.gateways.http, figures.Count(h.guard(s.Name(), routes)), log)
+	}
+	if h.gateways.redis != nil {
+		h.front.redis = redis.Serve(h.gateways.redis, s, h.gateways.token, log)
 	}
 	h.front.socket = gate.Run(h.socket, socket, log)
 }
@@ -40,6 +46,7 @@ func (h *home) guard(name string, routes http.Handler) http.Handler {
 
 // hangUp ends the connections, after the listeners are closed.
 func (f *front) hangUp() {
+	f.redis.Close()
 	f.page.Close()
 	f.http.Close()
 	f.socket.Close()
