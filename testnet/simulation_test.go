@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node"
 	"github.com/lhgrid/lhgrid/testnet/internal/chaos"
 	"github.com/lhgrid/lhgrid/testnet/internal/history"
@@ -59,6 +60,13 @@ func simulate(t *testing.T, seed uint64) {
 	}
 	schedule := &chaos.Schedule{Grid: g.Simulated, Seed: seed, Node: each, PowerCuts: settings.Sync == node.SyncAlways}
 	endure(t, g, load, schedule, simulatedTime)
+	if seed%8 < 2 {
+		ctx, cancel := context.WithTimeout(t.Context(), 4*wire.Lease)
+		defer cancel()
+		if err := load.Empty(ctx); err != nil {
+			t.Fatalf("%v\n%s", err, schedule)
+		}
+	}
 }
 
 // endure runs a schedule under a load, and verifies the outcome.

@@ -33,6 +33,8 @@ type stage struct {
 	settings       node.GridConfig
 	nodes, buckets int
 	each           node.Config
+	// waits is the virtual time that the scene lets pass on purpose.
+	waits time.Duration
 }
 
 // oneGroup has four data and two parity buckets, on a node each, and two spares.
@@ -65,7 +67,7 @@ func play(t *testing.T, on stage, script func(s *scene)) {
 		on.settings.RebuildAfter = node.RebuildAtOnce
 	}
 	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), sceneTime)
+		ctx, cancel := context.WithTimeout(t.Context(), sceneTime+on.waits)
 		defer cancel()
 		s := &scene{simulatedGrid: startSimulated(t, *firstSeed, on.settings, on.nodes, on.each), ctx: ctx, acknowledged: map[string]string{}}
 		s.caller = s.addPupil()

@@ -151,8 +151,7 @@ func (w *chunkWriter) drain() time.Duration {
 // Discard implements server.Values.
 func (c *Client) Discard(ctx context.Context, m slot.Manifest) (err error) {
 	if m.Form() == slot.Striped {
-		shelf.Discard(ctx, c.net, &m)
-		return nil
+		return shelf.Discard(ctx, c.net, &m)
 	}
 	for first := 0; first < m.Chunks() && err == nil; first += chunkWindow {
 		count := min(chunkWindow, m.Chunks()-first)

@@ -88,7 +88,10 @@ func (k *call) hit(key string) (hit, error) {
 // complete fetches the value of a hit into memory, unless the options leave it out.
 func (c *Client) complete(ctx context.Context, h hit, opts api.GetOptions) (api.Record, error) {
 	h, err := c.completeHit(ctx, h, func(h *hit) bool { return !opts.NoValue && (!opts.SmallOnly || h.Size <= api.MaxSmallBytes) })
-	return h.Record, err
+	if err != nil {
+		return api.Record{Key: h.Key, Forwards: h.Forwards}, err
+	}
+	return h.Record, nil
 }
 
 // completeHit fetches a value if it is wanted. If that has been replaced meanwhile, it

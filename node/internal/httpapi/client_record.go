@@ -27,13 +27,13 @@ func (c *Client) Get(ctx context.Context, key string, opts api.GetOptions) (api.
 	case opts.NoValue, opts.SmallOnly && rec.Size > api.MaxSmallBytes:
 		return rec, nil
 	case rec.Size > api.MaxHeldBytes:
-		return rec, api.ErrNotHeld(rec.Size)
+		return api.Record{}, api.ErrNotHeld(rec.Size)
 	}
-	held := make([]byte, rec.Size)
-	if _, err = io.ReadFull(value, held); err == nil {
-		rec.Value = held
+	rec.Value = make([]byte, rec.Size)
+	if _, err = io.ReadFull(value, rec.Value); err != nil {
+		return api.Record{}, err
 	}
-	return rec, err
+	return rec, nil
 }
 
 // Open implements api.Backend. A Seek asks anew, and so a Read after it fails with

@@ -41,8 +41,12 @@ func (s *Server) serveClaim(ctx context.Context, from grid.NodeID, m *wire.Claim
 // needs reports whether a committed record, or a move, names a node's segment.
 func (h *holder) needs(node grid.NodeID, name wire.SegmentName) (needed bool, err error) {
 	intent, err := h.bucket.Get(name.ID.Hash, name.ID.IntentKey(), nil)
-	if err != nil || intent.Record != nil || h.moving[name.ID] == (move{name.Index, node}) {
+	if err != nil || h.moving[name.ID] == (move{name.Index, node}) {
 		return true, err
+	}
+	if intent.Record != nil {
+		in, err := slot.IntentOf(intent.Record.Value())
+		return in.Open || !intent.Record.Traits().Expired(wallClock()), err // a sweep may have passed this node over
 	}
 	_, err = h.bucket.WalkStriped(lh.Range{First: name.ID.Hash, Last: name.ID.Hash}, func(e store.Entry) bool {
 		m, err := slot.ManifestOf(e.Record.Value())

@@ -22,48 +22,58 @@ const (
 )
 
 // runAudits deletes the segments that were moved or replaced without this node's
-// hearing of it. It asks after a start or an absence, and all through a leave.
+// hearing of it. It asks about all of them after a start or an absence, and all through
+// a leave. It asks about a new one once, as that may have come after its own sweep.
 func (s *Shelf) runAudits(ctx context.Context) {
-	for backoff := (task.Backoff{Max: maxAuditRetry}); ctx.Err() == nil; {
+	all, backoff := true, task.Backoff{Max: maxAuditRetry}
+	for lastFull, asked := time.Now(), uint64(0); ctx.Err() == nil; {
 		self, began := s.Net.Map().Node(s.Net.Self()), time.Now()
-		err := s.audit(ctx)
-		task.Sleep(ctx, max(auditPause, time.Since(began)))
-		switch {
-		case self.Leaving:
-		case err != nil:
-			s.Logger.Debug("the audit of the segments is held up", "error", err)
-			s.awaitReason(ctx, self, backoff.Next())
-		default:
-			backoff = task.Backoff{Max: maxAuditRetry}
-			s.awaitReason(ctx, self, auditInterval)
+		if all {
+			lastFull, asked = began, 0
 		}
+		upTo, err := s.audit(ctx, asked)
+		task.Sleep(ctx, max(auditPause, time.Since(began)))
+		pause := wire.Lease
+		if err != nil {
+			s.Logger.Debug("the audit of the segments is held up", "error", err)
+			pause = backoff.Next()
+		} else {
+			asked, backoff = upTo+1, task.Backoff{Max: maxAuditRetry}
+		}
+		all = self.Leaving || s.awaitReason(ctx, self, pause) || time.Since(lastFull) > auditInterval
 	}
 }
 
-// awaitReason returns after a while, or when the node's entry in the map has changed.
-func (s *Shelf) awaitReason(ctx context.Context, self *grid.Node, d time.Duration) {
+// awaitReason waits for a while, and reports if a reason to doubt any segment has come
+// first, such as a change of the node's entry in the map.
+func (s *Shelf) awaitReason(ctx context.Context, self *grid.Node, d time.Duration) bool {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	for m, replaced := s.Net.View().Watch(); m.Node(self.ID).Rev == self.Rev; m, replaced = s.Net.View().Watch() {
 		select {
 		case <-replaced:
-			continue
 		case <-s.doubt:
+			return true
 		case <-timer.C:
+			return false
 		case <-ctx.Done():
+			return false
 		}
-		return
 	}
+	return true
 }
 
-func (s *Shelf) audit(ctx context.Context) (err error) {
+// audit asks about the segments whose last use is no earlier than a count of uses, and
+// returns the count at which it began.
+func (s *Shelf) audit(ctx context.Context, usedFrom uint64) (since uint64, err error) {
 	m, claims := s.Net.Map(), map[lh.BucketID][]wire.SegmentName{}
 	s.mu.Lock()
 	// A move to this node may come between a claim and its answer.
-	since := s.uses
+	since = s.uses
 	for id, seg := range s.segments {
-		b := m.File.Address(id.Hash)
-		claims[b] = append(claims[b], wire.SegmentName{ID: id, Index: seg.index})
+		if b := m.File.Address(id.Hash); seg.lastUse >= usedFrom {
+			claims[b] = append(claims[b], wire.SegmentName{ID: id, Index: seg.index})
+		}
 	}
 	s.mu.Unlock()
 	for b, names := range claims {
@@ -79,7 +89,7 @@ func (s *Shelf) audit(ctx context.Context) (err error) {
 			}
 		}
 	}
-	return err
+	return since, err
 }
 
 // Idle returns for how long a leaving node has not got rid of any segment.

@@ -34,10 +34,10 @@ func Send(ctx context.Context, net *p2pnet.Net, m *slot.Manifest, segments [][]b
 	return slices.DeleteFunc(failed, func(n grid.NodeID) bool { return n == 0 }), err
 }
 
-// Discard has the segments of an upload deleted. A node that does not hear it finds
-// out by its own audit.
-func Discard(ctx context.Context, net *p2pnet.Net, m *slot.Manifest) {
-	_ = task.Each(m.Nodes(), func(_ int, node grid.NodeID) error {
+// Discard has the segments of an upload deleted. A node that is absent finds out by its
+// audit when it returns.
+func Discard(ctx context.Context, net *p2pnet.Net, m *slot.Manifest) error {
+	return task.Each(m.Nodes(), func(_ int, node grid.NodeID) error {
 		if !net.Map().IsUp(node) {
 			return nil
 		}

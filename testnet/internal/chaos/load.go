@@ -1,11 +1,9 @@
 package chaos
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"math/rand/v2"
 	"strings"
 	"sync"
@@ -37,6 +35,8 @@ type Load struct {
 	grid    Grid
 	began   time.Time
 	callers *task.Group
+	// chunked is how many puts in a thousand are of a value above 1 MiB.
+	chunked int
 
 	mu     sync.Mutex
 	issued int
@@ -45,9 +45,12 @@ type Load struct {
 }
 
 // StartLoad writes the anchors, and starts callers that each pause for about the
-// given time between operations.
+// given time between operations. With every fourth seed, some values are large.
 func StartLoad(ctx context.Context, g Grid, seed uint64, callers int, pause time.Duration) (*Load, error) {
 	l := &Load{grid: g, began: time.Now(), callers: task.NewGroup(), seen: map[string]history.Op{}}
+	if seed%4 == 0 {
+		l.chunked = 8
+	}
 	for i := range anchors {
 		op := history.Op{Kind: history.Put, Key: fmt.Sprint(anchorPrefix, i), Value: fmt.Sprint("a", i)}
 		if op = l.run(ctx, g.Running()[0], op); op.Result != history.Done {
@@ -124,7 +127,7 @@ func (l *Load) step(random *rand.Rand, through int) {
 	defer cancel()
 	l.mu.Lock()
 	l.issued++
-	op := history.Op{Key: fmt.Sprint("key/", l.issued/keyLife+random.IntN(hotKeys)), Value: fmt.Sprint("v", l.issued)}
+	op := history.Op{Key: fmt.Sprint("key/", l.issued/keyLife+random.IntN(hotKeys)), Value: fmt.Sprint("v", l.issued, l.mark(random.IntN(1000)))}
 	last := l.seen[op.Key]
 	l.mu.Unlock()
 	switch n := random.IntN(100); {
@@ -153,25 +156,14 @@ func (l *Load) step(random *rand.Rand, through int) {
 	}
 }
 
-// content is the value that a name stands for. Its sizes span many classes.
-func content(name string) []byte {
-	h := fnv.New32()
-	_, _ = h.Write([]byte(name))
-	size := 8 << (h.Sum32() % 7)
-	return append([]byte(name+" "), bytes.Repeat([]byte(name), size/len(name))...)
-}
-
-// nameOf undoes content, and notes a value that is torn or made up.
-func (l *Load) nameOf(r node.Record) string {
-	name, _, _ := strings.Cut(string(r.Value), " ")
-	if name == "" || !bytes.Equal(r.Value, content(name)) {
-		l.fault("%s has the damaged value %q", r.Key, r.Value)
-	}
-	return name
-}
-
 // run carries out an operation. A condition's version comes in op.Version.
 func (l *Load) run(ctx context.Context, through int, op history.Op) history.Op {
+	if op.Kind == history.Put && isPerishable(op.Value) {
+		// An expiry is a delete of that value, at a moment that nobody is told.
+		l.History.Record(func() history.Op {
+			return history.Op{Kind: history.Delete, Key: op.Key, Conditional: true, Expects: op.Value, Result: history.Expiry}
+		})
+	}
 	op = l.History.Record(func() history.Op {
 		began := time.Since(l.began)
 		version, err := l.call(ctx, l.grid.Client(through), &op)
@@ -199,7 +191,7 @@ func (l *Load) call(ctx context.Context, c *node.Client, op *history.Op) (node.V
 	}
 	switch op.Kind {
 	case history.Put:
-		result, err := c.Put(ctx, op.Key, content(op.Value), opts...)
+		result, err := c.Put(ctx, op.Key, content(op.Value), append(opts, optionsOf(op.Value)...)...)
 		return result.Version, err
 	case history.Delete:
 		_, err := c.Delete(ctx, op.Key, opts...)
@@ -222,6 +214,7 @@ func (l *Load) resultOf(op history.Op, err error) history.Result {
 		return history.ConditionFailed
 	case errors.Is(err, node.ErrUnknownOutcome) && op.Kind <= history.Delete:
 		return history.Unknown
+	case errors.Is(err, node.ErrRefused) && isStriped(op.Value): // the grid has too few nodes
 	case !errors.Is(err, node.ErrUnavailable):
 		l.fault("%s ended in an error of no promised kind: %w", op, err)
 	}
@@ -254,6 +247,7 @@ func (l *Load) scan(ctx context.Context, through int, sure bool) {
 // Verify reads every key from a grid that has settled after Stop, and then checks
 // the history, the count of records, and all parity.
 func (l *Load) Verify(ctx context.Context) error {
+	task.Sleep(ctx, shelfLife) // or a record could expire between two counts
 	through, held := l.grid.Running()[0], int64(0)
 	keys := make([]string, 0, anchors)
 	for i := range anchors {

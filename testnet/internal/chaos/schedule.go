@@ -144,6 +144,7 @@ func (s *Schedule) ambush(ctx context.Context) error {
 	kinds := []wire.Kind{
 		wire.KindAppend, wire.KindAppend, wire.KindAppend, wire.KindSeal, wire.KindCut, wire.KindFetchTail, wire.KindPush,
 		wire.KindRead, wire.KindGive, wire.KindFinish, wire.KindAdopt, wire.KindAdopt, wire.KindAnnounce, wire.KindFilled,
+		wire.KindShelve, wire.KindMend, wire.KindClaim, wire.KindUnshelve,
 	}
 	kind, sender, skip := kinds[s.random.IntN(len(kinds))], s.random.IntN(2) == 0, s.random.Int32N(4)
 	powerCut, delay := s.PowerCuts && s.random.IntN(2) == 0, time.Duration(s.random.IntN(4))*time.Millisecond

@@ -109,7 +109,7 @@ func pinDownSeenValues(ops []Op) error {
 func linearizable(ops []Op) bool {
 	var history []porcupine.Operation
 	for _, op := range ops {
-		if op.Result == Unknown {
+		if op.Result >= Unknown {
 			op.returned = math.MaxInt64 // after all else, it is as if it never happened
 		}
 		history = append(history, porcupine.Operation{Input: op, Call: op.called, Return: op.returned})
@@ -131,5 +131,5 @@ func step(held string, op Op) (legal bool, next string) {
 	case op.Kind == Delete && held == "":
 		want = NotFound
 	}
-	return op.Result == want || op.Result == Unknown, next
+	return op.Result == want || op.Result >= Unknown, next
 }

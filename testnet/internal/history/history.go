@@ -28,6 +28,7 @@ const (
 	ConditionFailed
 	Unavailable // so nothing was changed
 	Unknown     // so a write may take effect at any later time
+	Expiry      // a delete that nobody called, and that is like one of unknown outcome
 )
 
 // Op is one operation on one key. Values are short names, each put only once, so
@@ -54,7 +55,7 @@ func (o Op) String() string {
 	if o.Conditional {
 		text += fmt.Sprintf(" if %q", o.Expects)
 	}
-	return fmt.Sprintf("%s: %s (%s)", text, [...]string{"done", "not found", "condition failed", "unavailable", "unknown"}[o.Result], o.Note)
+	return fmt.Sprintf("%s: %s (%s)", text, [...]string{"done", "not found", "condition failed", "unavailable", "unknown", "expiry"}[o.Result], o.Note)
 }
 
 // History is the operations of all callers. Its clock is a counter, so its order
@@ -63,7 +64,7 @@ type History struct {
 	mu    sync.Mutex
 	clock int64
 	ops   map[string][]Op
-	tally [Unknown + 1]int
+	tally [Expiry + 1]int
 }
 
 // Record runs an operation, which returns its own description.

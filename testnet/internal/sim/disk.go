@@ -120,6 +120,20 @@ func (d *Disk) PageKeys() []string {
 	return slices.Sorted(maps.Keys(d.pages))
 }
 
+// Contents returns a copy of every file and page, by name or key.
+func (d *Disk) Contents() map[string][]byte {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	all := map[string][]byte{}
+	for name, c := range d.files {
+		all[name] = slices.Clone(c.data)
+	}
+	for key, page := range d.pages {
+		all["page "+key] = slices.Clone(page.value)
+	}
+	return all
+}
+
 // FlipFile inverts a file's byte, at the offset modulo the file's size. It
 // reports whether there was one.
 func (d *Disk) FlipFile(name string, offset uint) bool {
