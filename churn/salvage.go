@@ -212,6 +212,10 @@ func (s *salvager) guess(r slot.Rank, row [][]byte) []byte {
 			cell = newer
 		}
 	}
+	// An old intent could have a value swept that has been committed since.
+	if cell != nil && slot.Peek(l.Slot(cell)).Traits().Form == slot.Pending {
+		return nil
+	}
 	// Before the map has recorded a commit point, only the headers can tell of it.
 	t, undecided := wire.TransferOf(s.m), s.m.Phase == grid.Splitting || s.m.Phase == grid.Merging
 	if cell == nil || (s.Bucket == t.From || s.Bucket == t.To) && (undecided || s.m.Phase != grid.Steady && r != slot.HeaderRank) {

@@ -44,3 +44,22 @@ func TestAnOldHeaderCountsOnlyUntilTheMapHasTheCommitPoint(t *testing.T) {
 		})
 	}
 }
+
+// An intent has the hash of its user's key, and a later stamp than that key's record.
+func TestAnOldIntentIsNotSalvaged(t *testing.T) {
+	d := (&grid.Map{Head: grid.Head{Settings: grid.DefaultSettings(), File: 1}}).Draft()
+	n, g := d.AddNode(grid.Node{}), d.EditGroup(0)
+	g.Columns, g.Epoch, g.Former = 1, 2, []grid.Copy{{Node: n.ID}}
+	s := newSalvager(nil, d.Map, g, 0)
+	l := s.layout(0)
+	for form, kept := range map[slot.Form]bool{slot.Chunked: true, slot.Pending: false} {
+		record := slot.Traits{Form: form, Expires: 1}.Record([]byte("key"), nil, slot.Version{})
+		class := slot.ClassFor(len(record))
+		old := make([]byte, l.Size(class))
+		l.SetMark(old, 0, slot.Mark{Stamp: slot.FirstStamp(1)})
+		copy(l.Slot(old), record)
+		if cell := s.cell(class.Rank(0), [][]byte{old}); l.Empty(cell) == kept {
+			t.Errorf("a record of form %d is kept: %t", form, !kept)
+		}
+	}
+}

@@ -7,7 +7,8 @@ import (
 
 // PutFrom is [Client.Put] for a value that a reader gives, of up to [MaxValueBytes], in
 // bounded memory. The key keeps its old record until all of the new one is stored. If
-// the reader fails, the error wraps its error and [ErrInvalid].
+// the reader fails, the error wraps its error and [ErrInvalid]. The end of ctx does not
+// interrupt a Read that blocks.
 func (c *Client) PutFrom(ctx context.Context, key string, value io.Reader, opts ...Option) (Result, error) {
 	o, err := callPutFrom.resolve(opts)
 	if err != nil {

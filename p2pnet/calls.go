@@ -32,10 +32,14 @@ func laneOf(kind wire.Kind) platform.Lane {
 }
 
 // Go sends a call, and has done with m when it returns. It calls done once, on
-// another goroutine. With a nil done, no reply is sent.
+// another goroutine. With a nil done, which a private call must not have, no reply is sent.
 func (n *Net) Go(to grid.NodeID, m wire.Message, timeout time.Duration, done Done) {
 	p := n.peer(to)
 	if via := grid.NodeID(p.via.Load()); via != 0 {
+		if m.Kind().IsPrivate() {
+			go done(nil, wire.Errorf(wire.Unreachable, "there is no direct connection to %s", n.Map().Name(to)))
+			return
+		}
 		n.relay(via, p, m, timeout, n.watchDetour(p, via, done))
 		return
 	}

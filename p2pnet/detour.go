@@ -43,6 +43,9 @@ func (n *Net) lost(p *peer) {
 	})
 }
 
+// Detoured reports whether calls to a member go by way of another.
+func (n *Net) Detoured(id grid.NodeID) bool { return n.peer(id).via.Load() != 0 }
+
 // Probe reports whether a member answers soon, directly or through others.
 func (n *Net) Probe(ctx context.Context, id grid.NodeID) bool {
 	_, ok := n.probe(ctx, n.peer(id))

@@ -2,6 +2,7 @@ package testnet_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -291,6 +292,51 @@ func TestStripedMebibyteCostsLittleMoreThanItsParity(t *testing.T) {
 		cost := float64(status.StoredBytes) / (values * size)
 		if s.t.Logf("a value costs %.3f times its size", cost); cost > 1.6 || cost < 1.5 || status.StripedRecords != values {
 			s.t.Errorf("%d values cost %.3f times their size", status.StripedRecords, cost)
+		}
+	})
+}
+
+func TestSegmentsTakeNoDetour(t *testing.T) {
+	play(t, roomy(7), func(s *scene) {
+		s.putSecrets()
+		far := s.keepers("secret/0")[0]
+		must(s.t, errors.Join(s.Block(s.caller, far), s.Block(far, s.caller)))
+		s.await("calls take a detour", func() bool { return s.status().Settled && s.logged(s.caller, "detour") })
+		relayed := s.count(func(m message) bool { return m.relayed && m.Kind.IsPrivate() })
+		must(s.t, s.readAll(s.caller))
+		if s.putSecrets(); relayed.Load() > 0 {
+			s.t.Errorf("%d segments have passed through a third node", relayed.Load())
+		}
+		s.verifyStriped(2)
+	})
+}
+
+func TestValueThatWasPutOnFewNodesIsWidened(t *testing.T) {
+	play(t, roomy(6), func(s *scene) {
+		s.stop(4, 5)
+		if s.putSecrets(); len(s.keepers("secret/0")) != 4 {
+			s.t.Fatalf("four nodes are up, and the segments are on %v", s.keepers("secret/0"))
+		}
+		s.restart(4, 5)
+		if s.verifyStriped(2); len(s.keepers("secret/0")) != 6 {
+			s.t.Fatalf("six nodes are up, and the segments are on %v", s.keepers("secret/0"))
+		}
+	})
+}
+
+func TestScrubRecomputesASegmentThatNobodyReads(t *testing.T) {
+	on := roomy(4)
+	on.waits = time.Hour
+	play(t, on, func(s *scene) {
+		s.put("secret/", noise(1, 5000), node.Striped())
+		keeper := s.keepers("secret/")[3]
+		sound := s.segmentsOn(keeper)
+		for file := range sound {
+			s.Disk(keeper).FlipFile(file, 77)
+		}
+		task.Sleep(s.ctx, time.Hour)
+		if !maps.EqualFunc(s.segmentsOn(keeper), sound, bytes.Equal) {
+			s.t.Error("the segment is still damaged")
 		}
 	})
 }

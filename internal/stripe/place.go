@@ -57,16 +57,17 @@ type Remedy struct {
 	// Move hands the segment of node From to node To.
 	Move     bool
 	From, To grid.NodeID
-	// Rescatter stores the value anew, as no move will do.
-	Rescatter bool
+	// Rescatter, unless zero, has the value stored anew with at least that s, as no move will do.
+	Rescatter int
 }
 
 // Needed reports whether there is anything to do.
-func (r Remedy) Needed() bool { return r.Move || r.Rescatter }
+func (r Remedy) Needed() bool { return r.Move || r.Rescatter > 0 }
 
 // RemedyFor returns what can and should be done now for a value whose segments are on
 // some nodes. Whether there is anything does not depend on the ID. The segment of an
-// absent node waits for it, as buckets do, unless the value can lose no more.
+// absent node waits for it, as buckets do, unless the value can lose no more. A value
+// that was scattered over few nodes is widened once there are more.
 func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, now time.Time) Remedy {
 	if slices.ContainsFunc(nodes, func(n grid.NodeID) bool { return m.Node(n) == nil }) {
 		return Remedy{} // the map is behind
@@ -75,7 +76,7 @@ func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, n
 	_, anew := Place(m, id, nil)
 	mayRescatter := tolerance >= 0 && anew != nil
 	if len(nodes)-needed < Spare(m) && mayRescatter {
-		return Remedy{Rescatter: true}
+		return Remedy{Rescatter: MinNeeded}
 	}
 	for _, from := range nodes {
 		n := m.Node(from)
@@ -86,8 +87,12 @@ func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, n
 		case len(free) > 0 && (tolerance >= 0 || !absent):
 			return Remedy{Move: true, From: from, To: free[0]}
 		case lost && mayRescatter:
-			return Remedy{Rescatter: true}
+			return Remedy{Rescatter: MinNeeded}
 		}
+	}
+	// Nodes that are off each night would have it narrowed and widened each day.
+	if wider, _ := Place(m, id, m.Select(func(n *grid.Node) bool { return n.Unsteady })); wider > needed && mayRescatter {
+		return Remedy{Rescatter: wider}
 	}
 	return Remedy{}
 }

@@ -104,10 +104,13 @@ func cipherOf(key []byte) (aead cipher.AEAD, nonce []byte) {
 	return aead, make([]byte, aead.NonceSize())
 }
 
-// mask hides a key, or reveals it again.
+// mask hides a key, or reveals it again. The label keeps the mask from being the
+// digest of a segment, which is no secret.
 func mask(key, sealed []byte) {
-	digest := sha256.Sum256(sealed)
-	subtle.XORBytes(key, key, digest[:])
+	h := sha256.New()
+	h.Write([]byte("lhgrid stripe mask"))
+	h.Write(sealed)
+	subtle.XORBytes(key, key, h.Sum(nil))
 }
 
 func position(m *slot.Manifest, i slot.SegmentIndex) grid.Position {

@@ -2,6 +2,7 @@ package stripe
 
 import (
 	"bytes"
+	"crypto/subtle"
 	"errors"
 	"math/bits"
 	"math/rand/v2"
@@ -74,6 +75,19 @@ func TestEqualValuesShareNoSegment(t *testing.T) {
 	for i := range first.Segments {
 		if first.Segments[i] == second.Segments[i] {
 			t.Errorf("segment %d repeats", i)
+		}
+	}
+}
+
+// A short value in two segments has its ciphertext in the first, and its key in the second.
+func TestManifestDoesNotUnmaskTheKey(t *testing.T) {
+	_, m, segments := scattered(4, 2, 2)
+	for i, segment := range m.Segments {
+		key := make([]byte, keyBytes)
+		subtle.XORBytes(key, segments[1], segment.Digest[:])
+		aead, nonce := cipherOf(key)
+		if _, err := aead.Open(nil, nonce, segments[0], m.ID.AppendTo(nil)); err == nil {
+			t.Errorf("the digest of segment %d is the mask", i)
 		}
 	}
 }

@@ -61,6 +61,9 @@ const (
 	Kinds
 )
 
+// IsPrivate reports whether a call or its reply carries a segment, which no third node may see.
+func (k Kind) IsPrivate() bool { return k == KindShelve || k == KindFetchPart }
+
 // Message is the body of a call.
 type Message interface {
 	codec.Value

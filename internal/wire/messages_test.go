@@ -77,7 +77,7 @@ func samples() []codec.Value {
 		filled[wire.Adopt](), filled[wire.Finish](), filled[wire.Announce](),
 
 		filled[wire.Shelve](), filled[wire.FetchPart](), &wire.Mend{Manifest: *manifest, Index: 1, Verify: true},
-		filled[wire.Unshelve](), filled[wire.Claim](), filled[wire.Unneeded](), filled[wire.Inspect](), &slot.Intent{Manifest: *manifest, Open: true},
+		filled[wire.Unshelve](), filled[wire.Claim](), filled[wire.Ruling](), filled[wire.Inspect](), &slot.Intent{Manifest: *manifest, Open: true},
 
 		&wire.Append{}, filled[wire.Append](), filled[wire.Appended](), filled[wire.Seal](), filled[wire.Sealed](),
 		filled[wire.Cut](), filled[wire.FetchTail](), filled[change.Tail](), filled[wire.List](), filled[wire.Listing](),

@@ -72,7 +72,7 @@ func (m *Mend) Code(c *codec.Coder) {
 type Unshelve struct{ slot.UploadID }
 
 // Claim asks a bucket's holder which of the caller's segments are still needed. It
-// is answered with Unneeded.
+// is answered with a Ruling.
 type Claim struct {
 	Bucket   lh.BucketID
 	Segments []SegmentName
@@ -84,10 +84,14 @@ func (m *Claim) Code(c *codec.Coder) {
 	c.Require(len(m.Segments) <= MaxClaims)
 }
 
-// Unneeded lists the segments of a Claim that may be deleted.
-type Unneeded struct{ Segments []SegmentName }
+// Ruling lists the segments of a Claim that may be deleted, and those that an upload,
+// a move or a sweep is still busy with. The others are needed.
+type Ruling struct{ Unneeded, Undecided []SegmentName }
 
-func (m *Unneeded) Code(c *codec.Coder) { codec.Values(c, &m.Segments) }
+func (m *Ruling) Code(c *codec.Coder) {
+	codec.Values(c, &m.Unneeded)
+	codec.Values(c, &m.Undecided)
+}
 
 // Inspect asks a bucket's holder for its striped records from a hash on. It is
 // answered with a Page, whose values are manifests.

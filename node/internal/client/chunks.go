@@ -2,7 +2,6 @@ package client
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,12 +12,12 @@ import (
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
-	"github.com/lhgrid/lhgrid/node/internal/shelf"
 )
 
 const (
 	// chunkWindow is how many chunks of one value are under way at once.
 	chunkWindow = 16
+	windowBytes = chunkWindow * slot.ChunkBytes
 	// intentStep is by how much an upload's intent runs ahead of its chunks.
 	intentStep = 1024 * slot.ChunkBytes
 )
@@ -43,7 +42,7 @@ func (c *Client) Upload(ctx context.Context, key string, value io.Reader, opts a
 // putChunks stores a value as chunks, which are hidden records all over the file, and
 // then commits their manifest.
 func (c *Client) putChunks(ctx context.Context, key string, value io.Reader, opts api.PutOptions) (api.Result, error) {
-	release, err := c.reserve(ctx, chunkWindow*slot.ChunkBytes)
+	release, err := c.streams.reserve(ctx, windowBytes)
 	if err != nil {
 		return api.Result{}, err
 	}
@@ -106,10 +105,7 @@ func (w *chunkWriter) send(ctx context.Context, chunk []byte) error {
 	if err := api.ValidatePut(w.key, size, api.PutOptions{}); err != nil {
 		return err
 	}
-	if w.hasLapsed() {
-		return errLapsed
-	}
-	if w.written.Size > 0 && w.written.Size%intentStep == 0 {
+	if w.written.Size > 0 && w.written.Size%intentStep == 0 || w.mayHaveLapsed() {
 		if err := w.prolong(ctx, min(w.written.Size+intentStep, slot.MaxChunkedBytes)); err != nil {
 			return err
 		}
@@ -146,24 +142,4 @@ func (w *chunkWriter) drain() time.Duration {
 		return wire.Lease
 	}
 	return 0
-}
-
-// Discard implements server.Values.
-func (c *Client) Discard(ctx context.Context, m slot.Manifest) (err error) {
-	if m.Form() == slot.Striped {
-		return shelf.Discard(ctx, c.net, &m)
-	}
-	for first := 0; first < m.Chunks() && err == nil; first += chunkWindow {
-		count := min(chunkWindow, m.Chunks()-first)
-		b := c.newBatch(ctx, count)
-		for n := range count {
-			b.start(&wire.Request{Op: wire.Delete, Form: slot.Chunk}, string(m.ID.ChunkKey(first+n)), nil)
-		}
-		b.wait()
-		for _, k := range b.calls[:count] {
-			err = cmp.Or(err, k.err)
-		}
-		b.release()
-	}
-	return err
 }

@@ -5,8 +5,6 @@ import (
 	"context"
 	"sync"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
@@ -23,13 +21,14 @@ type Client struct {
 	window      window
 	waves       waves
 	spare       sync.Pool // of *batch
-	// transfers is the memory that large and striped values may take on their way.
-	transfers *semaphore.Weighted
+	// Large and striped values take memory from streams for as long as a caller's reader
+	// or writer likes, and from work only while the grid is at it.
+	streams, work budget
 }
 
 // New returns a client.
 func New(net *p2pnet.Net, incarnation grid.Incarnation, c *counters.Counters) *Client {
-	client := &Client{net: net, incarnation: incarnation, counters: c, tasks: task.NewGroup(), transfers: semaphore.NewWeighted(maxTransferBytes)}
+	client := &Client{net: net, incarnation: incarnation, counters: c, tasks: task.NewGroup(), streams: newBudget(), work: newBudget()}
 	client.waves.changed = task.NewSignal()
 	client.tasks.Go(client.waves.run)
 	return client

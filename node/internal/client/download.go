@@ -15,23 +15,50 @@ import (
 // Open implements api.Backend.
 func (c *Client) Open(ctx context.Context, key string, opts api.GetOptions) (api.Record, io.ReadSeekCloser, error) {
 	h, err := c.search(ctx, key, opts)
-	if err == nil && h.Striped {
-		// What has replaced it meanwhile may be too large to hold.
-		h, err = c.completeHit(ctx, h, func(h *hit) bool { return h.Striped })
-	}
 	if err != nil {
 		return h.Record, nil, err
 	}
+	release := func() {}
+	if !h.isWhole() {
+		held := int64(windowBytes)
+		if h.Striped {
+			held = h.Size
+		}
+		if release, err = c.streams.reserve(ctx, held); err != nil {
+			return api.Record{}, nil, err
+		}
+	}
+	// What replaces a striped value meanwhile may be too large to hold.
+	if h, err = c.completeHit(ctx, h, func(h *hit) bool { return h.Striped }); err != nil {
+		release()
+		return api.Record{}, nil, err
+	}
 	if value := h.Value; value != nil {
 		h.Value = nil
-		return h.Record, heldValue{bytes.NewReader(value)}, nil
+		return h.Record, heldValue{bytes.NewReader(value), ending(ctx, release)}, nil
 	}
-	return h.Record, c.newDownload(ctx, h), nil
+	return h.Record, c.newDownload(ctx, h, release), nil
 }
 
-type heldValue struct{ *bytes.Reader }
+// ending returns a function that calls end once. The context's end does so too.
+func ending(ctx context.Context, end func()) func() {
+	forget := context.AfterFunc(ctx, end)
+	return func() {
+		if forget() {
+			end()
+		}
+	}
+}
 
-func (heldValue) Close() error { return nil }
+type heldValue struct {
+	*bytes.Reader
+	end func()
+}
+
+func (v heldValue) Close() error {
+	v.end()
+	return nil
+}
 
 // download reads a chunked value. Chunks never change, so a plain search for one is as
 // good as a sure one. A lease keeps them from being swept after an overwrite.
@@ -39,7 +66,7 @@ type download struct {
 	*Client
 	ctx      context.Context
 	manifest slot.Manifest
-	endLease func()
+	end      func()
 
 	offset int64
 	chunk  []byte // the rest of the one at offset, if that is here
@@ -50,12 +77,11 @@ type download struct {
 	reach int
 }
 
-func (c *Client) newDownload(ctx context.Context, h hit) *download {
+func (c *Client) newDownload(ctx context.Context, h hit, release func()) *download {
 	stop := c.lease(func(ctx context.Context) {
 		_ = c.intend(ctx, wire.Request{Op: wire.Hold}, h.Key, h.manifest, wire.Lease) // the next try may do
 	})
-	forget := context.AfterFunc(ctx, stop)
-	return &download{Client: c, ctx: ctx, manifest: h.manifest, endLease: func() { forget(); stop() }}
+	return &download{Client: c, ctx: ctx, manifest: h.manifest, end: ending(ctx, func() { stop(); release() })}
 }
 
 func (d *download) Read(p []byte) (int, error) {
@@ -122,6 +148,6 @@ func (d *download) Seek(offset int64, whence int) (int64, error) {
 
 func (d *download) Close() error {
 	d.forget()
-	d.endLease()
+	d.end()
 	return nil
 }

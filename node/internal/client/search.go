@@ -123,7 +123,11 @@ func (c *Client) fetch(ctx context.Context, h hit) ([]byte, error) {
 	if h.Striped {
 		return c.gather(ctx, &h.manifest)
 	}
-	d := c.newDownload(ctx, h)
+	release, err := c.work.reserve(ctx, h.Size+windowBytes)
+	if err != nil {
+		return nil, err
+	}
+	d := c.newDownload(ctx, h, release)
 	defer func() { _ = d.Close() }()
 	value := make([]byte, h.Size)
 	if _, err := io.ReadFull(d, value); err != nil {

@@ -1,7 +1,7 @@
 package client
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -26,33 +26,32 @@ const (
 	stragglerTime = 2 * time.Second
 )
 
-// uploadStriped is for a value of unknown size, which is read whole.
+// uploadStriped reads a value whole, in steps, as its size is not known.
 func (c *Client) uploadStriped(ctx context.Context, key string, source io.Reader, opts api.PutOptions) (api.Result, error) {
-	release, err := c.reserve(ctx, stripedCopies*api.MaxHeldBytes)
-	if err != nil {
-		return api.Result{}, err
+	var value bytes.Buffer
+	for read := int64(windowBytes); read == windowBytes && value.Len() <= api.MaxHeldBytes; {
+		release, err := c.streams.reserve(ctx, windowBytes)
+		if err != nil {
+			return api.Result{}, err
+		}
+		defer release()
+		if read, err = value.ReadFrom(io.LimitReader(source, windowBytes)); err != nil {
+			return api.Result{}, api.ErrSource(err)
+		}
 	}
-	defer release()
-	value, err := io.ReadAll(io.LimitReader(source, api.MaxHeldBytes+1))
-	if err != nil {
-		return api.Result{}, api.ErrSource(err)
-	}
-	if err := cmp.Or(api.ValidatePut(key, int64(len(value)), opts), c.mayStripe()); err != nil {
-		return api.Result{}, err
-	}
-	return c.scatter(ctx, key, value, opts.Condition, requestFor(wire.Put, nil, opts))
+	return c.Put(ctx, key, value.Bytes(), opts)
 }
 
 func (c *Client) putStriped(ctx context.Context, key string, value []byte, opts api.PutOptions) (api.Result, error) {
 	if err := c.mayStripe(); err != nil {
 		return api.Result{}, err
 	}
-	release, err := c.reserve(ctx, stripedCopies*int64(len(value)))
+	release, err := c.work.reserve(ctx, stripedCopies*int64(len(value)))
 	if err != nil {
 		return api.Result{}, err
 	}
 	defer release()
-	return c.scatter(ctx, key, value, opts.Condition, requestFor(wire.Put, nil, opts))
+	return c.scatter(ctx, key, value, opts, 0)
 }
 
 func (c *Client) mayStripe() error {
@@ -66,18 +65,20 @@ func (c *Client) mayStripe() error {
 
 // scatter hands a value's segments to their nodes, and commits their manifest. If a
 // node fails, it starts anew without that one, and under a new key, so that no node
-// ever has two segments that fit together.
-func (c *Client) scatter(ctx context.Context, key string, value []byte, cond api.Condition, commit wire.Request) (api.Result, error) {
-	var failed []grid.NodeID
+// ever has two segments that fit together. With a least s, the value is the one that
+// the key has already, and keeps its version.
+func (c *Client) scatter(ctx context.Context, key string, value []byte, opts api.PutOptions, least int) (api.Result, error) {
+	failed, commit := c.detoured(), requestFor(wire.Put, nil, opts)
+	commit.SameValue = least > 0
 	var failure error
 	for ctx.Err() == nil {
 		image, id := c.net.Map(), c.newUploadID(key)
 		needed, nodes := stripe.Place(image, id, failed)
-		if nodes == nil {
+		if nodes == nil || needed < least {
 			return api.Result{}, errTooFewKeepers(image, failure)
 		}
 		m, segments := stripe.Scatter(id, value, needed, nodes)
-		u, err := c.begin(ctx, key, m, cond)
+		u, err := c.begin(ctx, key, m, opts.Condition)
 		if err != nil {
 			return api.Result{}, err
 		}
@@ -91,12 +92,17 @@ func (c *Client) scatter(ctx context.Context, key string, value []byte, cond api
 	return api.Result{}, fmt.Errorf("%w: %w", api.ErrUnavailable, ctx.Err())
 }
 
+// detoured returns the nodes that could only be given a segment by way of a third.
+func (c *Client) detoured() []grid.NodeID {
+	return slices.DeleteFunc(c.net.Map().Hosts(), func(id grid.NodeID) bool { return !c.net.Detoured(id) })
+}
+
 func errTooFewKeepers(m *grid.Map, failure error) error {
 	kind, need := api.ErrUnavailable, max(stripe.Spare(m), 0)+stripe.MinNeeded
 	if hosts := m.Hosts(); failure == nil && len(hosts) >= need && slices.ContainsFunc(hosts, func(id grid.NodeID) bool { return m.Node(id).Full }) {
 		kind = api.ErrFull
 	}
-	err := fmt.Errorf("%w: a striped value needs %d storing nodes that are up and have room; see \"lhgrid status\"", kind, need)
+	err := fmt.Errorf("%w: a striped value needs %d storing nodes that are up, in direct reach, and have room; see \"lhgrid status\"", kind, need)
 	if failure != nil {
 		err = fmt.Errorf("%w: %v", err, failure)
 	}
@@ -105,7 +111,7 @@ func errTooFewKeepers(m *grid.Map, failure error) error {
 
 // gather returns a striped value.
 func (c *Client) gather(ctx context.Context, m *slot.Manifest) ([]byte, error) {
-	release, err := c.reserve(ctx, stripedCopies*m.Size)
+	release, err := c.work.reserve(ctx, stripedCopies*m.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -118,12 +124,15 @@ func (c *Client) gather(ctx context.Context, m *slot.Manifest) ([]byte, error) {
 }
 
 // Rescatter implements server.Values.
-func (c *Client) Rescatter(ctx context.Context, r slot.Record) error {
+func (c *Client) Rescatter(ctx context.Context, r slot.Record, needed int) error {
 	m, err := slot.ManifestOf(r.Value())
 	if err != nil {
 		return err
 	}
-	release, err := c.reserve(ctx, stripedCopies*m.Size)
+	if possible, _ := stripe.Place(c.net.Map(), m.ID, c.detoured()); possible < needed {
+		return errTooFewKeepers(c.net.Map(), nil)
+	}
+	release, err := c.work.reserve(ctx, stripedCopies*m.Size)
 	if err != nil {
 		return err
 	}
@@ -133,19 +142,8 @@ func (c *Client) Rescatter(ctx context.Context, r slot.Record) error {
 		return err
 	}
 	same := api.PutOptions{Condition: api.Condition{IfVersion: formatVersion(r.Version())}, Expiry: api.Expiry{Keep: true}}
-	commit := requestFor(wire.Put, nil, same)
-	commit.SameValue = true
-	if _, err = c.scatter(ctx, string(slot.KeyOfUser(r.Key())), value, same.Condition, commit); errors.Is(err, api.ErrCondition) {
+	if _, err = c.scatter(ctx, string(slot.KeyOfUser(r.Key())), value, same, needed); errors.Is(err, api.ErrCondition) {
 		return nil // the key has another value by now
 	}
 	return err
-}
-
-// Segments returns the manifest of a key's value, or zero if that is not striped.
-func (c *Client) Segments(ctx context.Context, key string) (slot.Manifest, error) {
-	h, err := c.search(ctx, key, api.GetOptions{Sure: true, NoValue: true})
-	if !h.Striped {
-		h.manifest = slot.Manifest{}
-	}
-	return h.manifest, err
 }

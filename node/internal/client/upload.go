@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -19,34 +17,9 @@ import (
 const (
 	// renewPause passes between two renewals of a lease.
 	renewPause = wire.Lease / 6
-	// maxTransferBytes bounds the memory of all large and striped values that are on
-	// their way through a node. Further ones wait.
-	maxTransferBytes = 256 << 20
-	// severalValues is how many such values of one batch are under way at once.
-	severalValues = 8
+	// abandonTries bounds the tries to have an upload swept.
+	abandonTries = 30
 )
-
-func runSeveral(jobs []func()) {
-	if len(jobs) == 0 {
-		return
-	}
-	var running errgroup.Group
-	running.SetLimit(severalValues)
-	for _, job := range jobs {
-		running.Go(func() error { job(); return nil })
-	}
-	_ = running.Wait()
-}
-
-// reserve waits for the memory of a transfer.
-func (c *Client) reserve(ctx context.Context, bytes int64) (release func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	if bytes = min(bytes, maxTransferBytes); c.transfers.Acquire(ctx, bytes) != nil {
-		return nil, fmt.Errorf("%w: too many large or striped values are on their way through this node: %w", api.ErrUnavailable, ctx.Err())
-	}
-	return func() { c.transfers.Release(bytes) }, nil
-}
 
 // unchanged is the error of a put whose preparation has failed. Whatever became of
 // that step, the key is as it was.
@@ -83,7 +56,9 @@ type upload struct {
 
 	mu       sync.Mutex
 	manifest slot.Manifest
-	lapsed   bool
+	// renewed is when the last renewal that worked was sent, by the wall clock, which
+	// goes on while the machine sleeps.
+	renewed time.Time
 }
 
 func (c *Client) newUploadID(key string) slot.UploadID {
@@ -92,10 +67,10 @@ func (c *Client) newUploadID(key string) slot.UploadID {
 
 // begin opens an intent, unless a condition fails already.
 func (c *Client) begin(ctx context.Context, key string, m slot.Manifest, cond api.Condition) (*upload, error) {
+	u := &upload{Client: c, key: key, manifest: m, renewed: time.Now().Round(0)}
 	if err := c.intend(ctx, requestFor(wire.Begin, nil, api.PutOptions{Condition: cond}), key, m, wire.Lease); err != nil {
 		return nil, err
 	}
-	u := &upload{Client: c, key: key, manifest: m}
 	u.stop = c.lease(func(ctx context.Context) { _ = u.prolong(ctx, 0) }) // the next try may do
 	return u, nil
 }
@@ -104,19 +79,22 @@ func (c *Client) begin(ctx context.Context, key string, m slot.Manifest, cond ap
 func (u *upload) prolong(ctx context.Context, size int64) error {
 	u.mu.Lock()
 	u.manifest.Size = max(u.manifest.Size, size)
-	m := u.manifest
+	m, sent := u.manifest, time.Now().Round(0)
 	u.mu.Unlock()
-	err := u.intend(ctx, wire.Request{Op: wire.Prolong}, u.key, m, wire.Lease)
+	if err := u.intend(ctx, wire.Request{Op: wire.Prolong}, u.key, m, wire.Lease); err != nil {
+		return err
+	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.lapsed = u.lapsed || errors.Is(err, errLapsed)
-	return err
+	u.renewed = sent
+	return nil
 }
 
-func (u *upload) hasLapsed() bool {
+// mayHaveLapsed reports whether a chunk that is written now might come after its sweep.
+func (u *upload) mayHaveLapsed() bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.lapsed
+	return time.Since(u.renewed).Abs() > wire.Lease/2
 }
 
 // commit puts the manifest, and has the upload swept if that fails.
@@ -134,6 +112,11 @@ func (u *upload) commit(ctx context.Context, r wire.Request, m slot.Manifest) (a
 func (u *upload) abandon(m slot.Manifest, settle func() time.Duration) {
 	u.stop()
 	u.tasks.Go(func(ctx context.Context) {
-		_ = u.intend(ctx, wire.Request{Op: wire.Abandon}, u.key, m, settle()) // or else the lease runs out
+		wait := settle()
+		for range abandonTries {
+			if u.intend(ctx, wire.Request{Op: wire.Abandon}, u.key, m, wait) == nil || !task.Sleep(ctx, renewPause) {
+				return
+			}
+		}
 	})
 }

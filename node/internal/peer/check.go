@@ -1,8 +1,10 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -10,12 +12,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lhgrid/lhgrid/churn"
+	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/node/internal/shelf"
 )
 
 const (
@@ -25,9 +29,9 @@ const (
 	inspectTime = 10 * time.Second
 )
 
-// segmentCheck has every segment verified by the node that keeps it, so that nothing
-// of a striped value travels.
-type segmentCheck struct {
+// valueCheck verifies the values that are kept outside their records. A segment is
+// verified by the node that keeps it, so that nothing of a striped value travels.
+type valueCheck struct {
 	*Peer
 	repair bool
 
@@ -36,7 +40,22 @@ type segmentCheck struct {
 	segments int64
 }
 
-func (c *segmentCheck) run(ctx context.Context) error {
+// chunks finds the large values of which a recovery has given up a part. Whatever keeps
+// it from looking is a fault of some group, and is reported as that.
+func (c *valueCheck) chunks(ctx context.Context) {
+	large := api.ScanOptions{Where: fmt.Sprint("size > ", api.MaxSmallBytes), KeysOnly: true, BestEffort: true}
+	for record, err := range c.Scan(ctx, large) {
+		if err != nil {
+			return
+		}
+		if missing, _ := c.MissingChunks(ctx, record.Key); missing > 0 {
+			c.Fault("the value of %.200q cannot be read, as %d of its chunks are lost; put it again, or delete it", record.Key, missing)
+		}
+	}
+}
+
+func (c *valueCheck) run(ctx context.Context) error {
+	c.chunks(ctx)
 	if census := churn.TakeCensus(ctx, c.net); census.SegmentBytes == 0 && len(census.Placements) == 0 {
 		return ctx.Err()
 	}
@@ -54,7 +73,7 @@ func (c *segmentCheck) run(ctx context.Context) error {
 }
 
 // inspect returns the next striped records. It passes over a bucket that does not answer.
-func (c *segmentCheck) inspect(ctx context.Context, from lh.Hash) (page wire.Page) {
+func (c *valueCheck) inspect(ctx context.Context, from lh.Hash) (page wire.Page) {
 	backoff := task.Backoff{Max: time.Second}
 	for began := time.Now(); ; c.net.AskAround() {
 		m := c.net.Map()
@@ -72,7 +91,7 @@ func (c *segmentCheck) inspect(ctx context.Context, from lh.Hash) (page wire.Pag
 
 // verify reports what is wrong with a value's segments, unless those have been
 // replaced or moved meanwhile.
-func (c *segmentCheck) verify(ctx context.Context, r wire.Record) {
+func (c *valueCheck) verify(ctx context.Context, r wire.Record) {
 	key := string(slot.KeyOfUser(r.Key))
 	m, _ := slot.ManifestOf(r.Value) // The bucket's own check finds a damaged one.
 	faults := make([]error, len(m.Segments))
@@ -108,13 +127,14 @@ func (c *segmentCheck) verify(ctx context.Context, r wire.Record) {
 var errUnsound = errors.New("it is damaged or missing")
 
 // ask returns errUnsound for a segment that was so when its node was asked.
-func (c *segmentCheck) ask(ctx context.Context, m *wire.Mend) error {
+func (c *valueCheck) ask(ctx context.Context, m *wire.Mend) error {
 	id := m.Manifest.Segments[m.Index].Node
 	if n := c.net.Map().Node(id); n == nil || n.Presence != grid.Up {
 		return errors.New("that node is not up")
 	}
 	var was wire.Progress
-	if err := c.net.Call(ctx, id, m, &was); err != nil || was.Done {
+	reply, err := shelf.Call(ctx, c.net, id, m)
+	if err = cmp.Or(err, codec.Decode(reply, &was)); err != nil || was.Done {
 		return err
 	}
 	return errUnsound

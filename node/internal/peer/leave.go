@@ -120,9 +120,8 @@ func (p *Peer) Evict(ctx context.Context, name string) error {
 	case n.ID == p.net.Self():
 		return fmt.Errorf("%w: %q is this node; use \"lhgrid leave\"", api.ErrInvalid, name)
 	default:
-		if lost := p.stripedLoss(ctx, n.ID); lost > 0 {
-			return fmt.Errorf("%w: %d striped values cannot be read without %s; bring that node back, or delete the keys that \"lhgrid check\" names",
-				api.ErrRefused, lost, name)
+		if err := p.stripesAllowEviction(ctx, n); err != nil {
+			return err
 		}
 		return p.ask(ctx, &wire.Evict{Node: n.ID})
 	}

@@ -14,7 +14,7 @@ import (
 func (p *Peer) Check(ctx context.Context, repair bool) (api.CheckReport, error) {
 	p.refreshMap(ctx)
 	f, err := churn.Check(ctx, p.net, repair)
-	c := segmentCheck{Peer: p, Findings: &f, repair: repair}
+	c := valueCheck{Peer: p, Findings: &f, repair: repair}
 	if err == nil {
 		err = c.run(ctx)
 	}
@@ -37,7 +37,7 @@ func (p *Peer) Recover(ctx context.Context, act bool) (api.Recovery, error) {
 	for _, l := range r.Losses {
 		account.Losses = append(account.Losses, api.Loss{Bucket: int(l.Bucket), Salvaged: l.Salvaged, Lost: l.Lost, Uncounted: l.Uncounted})
 	}
-	account.StripedLost = p.stripedLoss(ctx, r.GiveUp.Nodes...)
+	account.StripedLost = p.stripedLoss(churn.TakeCensus(ctx, p.net), r.GiveUp.Nodes...)
 	if !act || !r.Needed() {
 		return account, nil
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/stripe"
 	"github.com/lhgrid/lhgrid/internal/wire"
@@ -47,8 +48,7 @@ func stripesOf(m *grid.Map, u wire.Usage) stripes {
 
 // stripedLoss counts the striped values that would have too few segments left without
 // some nodes, and have enough with them.
-func (p *Peer) stripedLoss(ctx context.Context, without ...grid.NodeID) (values int64) {
-	census := churn.TakeCensus(ctx, p.net)
+func (p *Peer) stripedLoss(census churn.Census, without ...grid.NodeID) (values int64) {
 	for _, placement := range census.Placements {
 		kept := slices.DeleteFunc(slices.Clone(placement.Nodes), func(id grid.NodeID) bool {
 			n := p.net.Map().Node(id)
@@ -59,6 +59,20 @@ func (p *Peer) stripedLoss(ctx context.Context, without ...grid.NodeID) (values 
 		}
 	}
 	return values
+}
+
+func (p *Peer) stripesAllowEviction(ctx context.Context, n *grid.Node) error {
+	census := churn.TakeCensus(ctx, p.net)
+	if lost := p.stripedLoss(census, n.ID); lost > 0 {
+		return fmt.Errorf("%w: %d striped values cannot be read without %s; bring that node back, or delete the keys that \"lhgrid check\" names",
+			api.ErrRefused, lost, n.Name)
+	}
+	m := census.Map
+	out := m.Select(func(o *grid.Node) bool { return o.Stores() && (o.ID == n.ID || o.Presence != grid.Up) })
+	if census.SegmentBytes > 0 && census.Buckets < int(m.File) && m.Tolerance() >= 0 && len(out) > plan.Parity(m) {
+		return fmt.Errorf("%w: until all buckets are rebuilt, it is not known whether a striped value needs %s", api.ErrUnavailable, n.Name)
+	}
+	return nil
 }
 
 // locateSegments adds to a location, if the key's record can be found at once.

@@ -25,7 +25,7 @@ const (
 	// chance to fill holes for free.
 	chorePause = 200 * time.Millisecond
 	// maxChoreRetry is the longest pause after a chore has failed.
-	maxChoreRetry = 5 * time.Second
+	maxChoreRetry = 10 * time.Second
 	// clockPause is how soon a chore that waits for the wall clock looks at it again.
 	clockPause = time.Minute
 )
@@ -52,8 +52,11 @@ func (h *holder) tend(woken task.Signal, chore func() (again time.Duration, err 
 		again, err := chore()
 		if err != nil && h.ctx.Err() == nil {
 			h.Logger.Debug("a bucket's upkeep is held up", "bucket", h.id, "error", err)
-			again = chorePause + backoff.Next()
-		} else if backoff = (task.Backoff{Max: maxChoreRetry}); again == atOnce {
+			task.Sleep(h.ctx, chorePause)
+			task.Wait(h.ctx, replaced, backoff.Next())
+			continue
+		}
+		if backoff = (task.Backoff{Max: maxChoreRetry}); again == atOnce {
 			continue
 		}
 		timer := time.NewTimer(again)

@@ -18,42 +18,42 @@ func (s *Server) serveClaim(ctx context.Context, from grid.NodeID, m *wire.Claim
 	if err != nil {
 		return nil, err
 	}
-	var unneeded wire.Unneeded
+	var ruling wire.Ruling
 	err = h.do(ctx, true, func() error {
-		if !h.whole() {
+		// A routine audit is no reason to hurry a stand-in.
+		if h.standIn != nil && (!h.Net.Map().Node(from).Leaving || !h.whole()) {
 			return errFilling
 		}
 		for _, name := range m.Segments {
 			if !h.own.Contains(name.ID.Hash) || !h.Net.Map().File.Has(h.id) {
 				return wire.Errorf(wire.Outdated, "bucket %d does not have that value", h.id)
 			}
-			if needed, err := h.needs(from, name); err != nil {
+			if err := h.rule(from, name, &ruling); err != nil {
 				return err
-			} else if !needed {
-				unneeded.Segments = append(unneeded.Segments, name)
 			}
 		}
 		return nil
 	})
-	return &unneeded, err
+	return &ruling, err
 }
 
-// needs reports whether a committed record, or a move, names a node's segment.
-func (h *holder) needs(node grid.NodeID, name wire.SegmentName) (needed bool, err error) {
+// rule goes by the committed records, and by the moves under way.
+func (h *holder) rule(node grid.NodeID, name wire.SegmentName, ruling *wire.Ruling) error {
 	intent, err := h.bucket.Get(name.ID.Hash, name.ID.IntentKey(), nil)
-	if err != nil || h.moving[name.ID] == (move{name.Index, node}) {
-		return true, err
+	if _, moving := h.moving[name.ID]; err != nil || moving || intent.Record != nil {
+		ruling.Undecided = append(ruling.Undecided, name)
+		return err
 	}
-	if intent.Record != nil {
-		in, err := slot.IntentOf(intent.Record.Value())
-		return in.Open || !intent.Record.Traits().Expired(wallClock()), err // a sweep may have passed this node over
-	}
+	needed := false
 	_, err = h.bucket.WalkStriped(lh.Range{First: name.ID.Hash, Last: name.ID.Hash}, func(e store.Entry) bool {
 		m, err := slot.ManifestOf(e.Record.Value())
-		needed = err != nil || m.ID == name.ID && int(name.Index) < len(m.Segments) && m.Segments[name.Index].Node == node || needed
+		needed = needed || err != nil || m.ID == name.ID && int(name.Index) < len(m.Segments) && m.Segments[name.Index].Node == node
 		return false
 	})
-	return needed, err
+	if !needed {
+		ruling.Unneeded = append(ruling.Unneeded, name)
+	}
+	return err
 }
 
 // serveInspect lists striped records for a check.

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -155,7 +156,8 @@ func (h *holder) give(g *giving) error {
 		header.Level, header.Closed = g.Child().BirthLevel(), g.IsMerge()
 		header.Pupils = tutor.Roll(header.Pupils).Without(last.Pupils)
 		h.setHeader(header)
-		clear(h.moving) // the taker answers claims without knowing of them
+		// The taker answers claims without knowing of these.
+		maps.DeleteFunc(h.moving, func(id slot.UploadID, _ move) bool { return g.moving.Contains(id.Hash) })
 		return nil
 	})
 }

@@ -121,7 +121,7 @@ func (h *holder) run() {
 	}
 	h.tasks.Go(func(context.Context) { h.tend(h.expiries, h.expire) })
 	h.tasks.Go(func(context.Context) { h.tend(h.sweeps, h.sweep) })
-	h.tasks.Go(func(context.Context) { h.tend(h.stripes, (&upkeep{holder: h, scrubbed: time.Now()}).run) })
+	h.tasks.Go(func(context.Context) { h.tend(h.stripes, (&upkeep{holder: h, scrubAt: h.nextScrub()}).run) })
 	h.tend(h.chores, func() (time.Duration, error) { return never, h.tidy() })
 }
 

@@ -101,22 +101,26 @@ func (h *holder) writeIntent(o *op, user store.Entry) error {
 		return err
 	}
 	now := wallClock()
-	ch, until := change.Change{Request: o.ID}, o.Expiry.Resolve(0, now)
+	until, result, changes := o.Expiry.Resolve(0, now), change.Done, true
 	switch exists := old.Record != nil; {
 	case m.ID.Hash != o.hash, o.Op == wire.Prolong && !in.Open:
-		ch.Outcome.Result = change.Lapsed
+		result = change.Lapsed
+	case current.ID == m.ID, o.Op == wire.Hold && !exists, o.Op == wire.Begin && exists:
+		changes = false
 	case o.Op == wire.Begin && !user.Record.Traits().Expired(now) && !holds(&o.Request, user.Record):
-		ch.Outcome.Result = change.ConditionFailed // the commit would find the same
-	case o.Op == wire.Begin && h.full:
+		result = change.ConditionFailed // the commit would find the same
+	case o.Op == wire.Begin && h.full && m.Form() == slot.Chunked:
 		return errNoRank
-	case current.ID == m.ID, o.Op == wire.Hold && !exists:
-	default:
-		if o.Op == wire.Prolong || exists && !in.Open {
-			m.Size, until = max(m.Size, in.Size), max(until, old.Record.Traits().Expires)
-		}
-		return h.setIntent(&ch, old, slot.Intent{Manifest: m, Open: o.Op == wire.Prolong || o.Op == wire.Begin && !exists}, until)
+	case o.Op == wire.Begin, o.Op == wire.Abandon && (in.Open || !exists):
+		in = slot.Intent{Manifest: m, Open: o.Op == wire.Begin}
+	default: // It only ever covers more, for longer.
+		in.Size, until = max(m.Size, in.Size), max(until, old.Record.Traits().Expires)
 	}
-	o.outcome = ch.Outcome
+	o.outcome = change.Outcome{Result: result}
+	ch := change.Change{Request: o.ID, Outcome: o.outcome}
+	if result == change.Done && changes {
+		return h.setIntent(&ch, old, in, until)
+	}
 	h.stage(&ch)
 	return nil
 }

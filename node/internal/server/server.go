@@ -36,8 +36,9 @@ type Config struct {
 type Values interface {
 	// Discard deletes those of an upload that is over.
 	Discard(ctx context.Context, m slot.Manifest) error
-	// Rescatter stores a striped record's value anew, under the same version.
-	Rescatter(ctx context.Context, r slot.Record) error
+	// Rescatter stores a striped record's value anew, under the same version, with at
+	// least so many segments needed.
+	Rescatter(ctx context.Context, r slot.Record, needed int) error
 }
 
 // Server is the server of one peer. It implements churn.Serving.

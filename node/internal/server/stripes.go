@@ -2,6 +2,7 @@ package server
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -39,7 +40,7 @@ const (
 // has asked and heard that it is unneeded: see serveClaim.
 type upkeep struct {
 	*holder
-	scrubbed time.Time
+	scrubAt time.Time
 }
 
 // move is a segment on its way to a node.
@@ -53,47 +54,44 @@ func (u *upkeep) run() (again time.Duration, err error) {
 	if len(placements) == 0 || !m.File.Has(u.id) {
 		return never, nil
 	}
+	if !time.Now().Before(u.scrubAt) {
+		u.scrub(placements)
+	}
 	if slices.ContainsFunc(placements, func(p wire.Placement) bool {
 		return stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, time.Now()).Needed()
 	}) {
-		return chorePause, u.eachStriped(0, func(slot.Manifest) bool { return true }, u.remedy)
-	}
-	if time.Since(u.scrubbed) >= scrubPause {
-		u.scrub()
+		return chorePause, u.eachStriped(0, math.MaxInt64, u.remedy)
 	}
 	if slices.ContainsFunc(placements, func(p wire.Placement) bool { return stripe.Tolerance(m, len(p.Nodes), p.Nodes) < 0 }) {
 		return absencePoll, nil
 	}
-	return scrubPause - time.Since(u.scrubbed) + chorePause, nil
+	return max(time.Until(u.scrubAt), chorePause), nil
 }
 
-// eachStriped visits the bucket's striped records, from a hash around to the one before,
-// for as long as more says so. It returns the first failure, and goes on after it.
-func (h *holder) eachStriped(from lh.Hash, more func(slot.Manifest) bool, visit func(slot.Record, slot.Manifest) error) error {
+// nextScrub goes by the clock, so that frequent epochs do not put it off. Buckets take turns.
+func (h *holder) nextScrub() time.Time {
+	offset := time.Duration(h.id) * 97 * time.Second % scrubPause
+	return time.Now().Add(-offset).Truncate(scrubPause).Add(offset + scrubPause)
+}
+
+// eachStriped visits the bucket's striped records from a hash on, up to about so many
+// bytes of values. It returns the first failure, and goes on after it.
+func (h *holder) eachStriped(from lh.Hash, bytes int64, visit func(slot.Record, slot.Manifest) error) error {
 	var visits errgroup.Group
 	visits.SetLimit(stripeWidth)
-	for next, going := from, true; going && h.ctx.Err() == nil; {
-		batch, last, err := h.stripedRecords(lh.Range{First: next, Last: lastBefore(next, from)})
-		for _, r := range batch {
-			m, _ := slot.ManifestOf(r.Value()) // A malformed one has no segments.
-			if going = going && more(m); going {
-				visits.Go(func() error { return visit(r, m) })
-			}
+	for rest := (lh.Range{First: from, Last: lh.Everything().Last}); bytes > 0 && h.ctx.Err() == nil; {
+		batch, last, err := h.stripedRecords(rest)
+		for i := 0; i < len(batch) && bytes > 0; i++ {
+			m, _ := slot.ManifestOf(batch[i].Value()) // A malformed one has no segments.
+			bytes -= max(m.Size, minScrubBytes)
+			visits.Go(func() error { return visit(batch[i], m) })
 		}
-		if err != nil {
+		if err != nil || last == rest.Last {
 			return errors.Join(err, visits.Wait())
 		}
-		next, going = last+1, going && last+1 != from
+		rest.First = last + 1
 	}
 	return visits.Wait()
-}
-
-// lastBefore returns where a walk from next must stop, which goes around to end.
-func lastBefore(next, end lh.Hash) lh.Hash {
-	if next < end {
-		return end - 1
-	}
-	return lh.Everything().Last
 }
 
 // stripedRecords returns the first of the bucket's own striped records in a range, and
@@ -116,8 +114,11 @@ func (u *upkeep) remedy(r slot.Record, m slot.Manifest) error {
 	switch remedy := stripe.RemedyFor(u.Net.Map(), m.ID, m.Needed, m.Nodes(), time.Now()); {
 	case remedy.Move:
 		return u.move(r.Key(), m, move{slot.SegmentIndex(slices.Index(m.Nodes(), remedy.From)), remedy.To})
-	case remedy.Rescatter:
-		return u.Values.Rescatter(u.ctx, r)
+	case remedy.Rescatter > 0:
+		if err := u.Values.Rescatter(u.ctx, r, remedy.Rescatter); err != nil {
+			return err
+		}
+		u.Keeper.Fetched(u.ctx, m.Size)
 	}
 	return nil
 }
@@ -151,17 +152,18 @@ func (u *upkeep) move(key []byte, m slot.Manifest, mv move) error {
 }
 
 // scrub has the nodes verify some values' segments, and recompute those that are
-// damaged or missing. It starts anywhere, so no value is always left out.
-func (u *upkeep) scrub() {
-	u.scrubbed = time.Now()
-	u.mu.Lock()
-	from, left := u.own.First|lh.Hash(rand.Uint64())&(u.own.Last-u.own.First), int64(scrubBytes)
-	u.mu.Unlock()
-	more := func(m slot.Manifest) bool {
-		left -= max(m.Size, minScrubBytes)
-		return left > 0
+// damaged or missing. Where there are too many, it starts anywhere.
+func (u *upkeep) scrub(placements []wire.Placement) {
+	from, total := lh.Hash(0), int64(0)
+	for _, p := range placements {
+		total += max(p.Bytes, p.Values*minScrubBytes)
 	}
-	err := u.eachStriped(from, more, func(_ slot.Record, m slot.Manifest) (err error) {
+	if u.scrubAt = u.nextScrub(); total > scrubBytes {
+		u.mu.Lock()
+		from = u.own.First | lh.Hash(rand.Uint64())&(u.own.Last-u.own.First)
+		u.mu.Unlock()
+	}
+	err := u.eachStriped(from, scrubBytes, func(_ slot.Record, m slot.Manifest) (err error) {
 		for i, segment := range m.Segments {
 			if u.Net.Map().IsUp(segment.Node) {
 				err = errors.Join(err, u.Net.Call(u.ctx, segment.Node, &wire.Mend{Manifest: m, Index: slot.SegmentIndex(i)}, nil))

@@ -2,7 +2,6 @@ package server
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -76,20 +75,23 @@ func (h *holder) closeIntents(due []slot.UploadID, now slot.Time) (lapses []laps
 }
 
 // discard returns the lapses whose chunks or segments are gone, and the first failure.
-func (h *holder) discard(lapses []lapse) ([]lapse, error) {
+func (h *holder) discard(lapses []lapse) (swept []lapse, err error) {
 	var sweeps errgroup.Group
 	sweeps.SetLimit(sweepWidth)
-	for i := range lapses {
+	failures := make([]error, len(lapses))
+	for i, l := range lapses {
 		sweeps.Go(func() error {
-			err := h.Values.Discard(h.ctx, lapses[i].Manifest)
-			if err != nil {
-				lapses[i].version = slot.Version{}
-			}
-			return err
+			failures[i] = h.Values.Discard(h.ctx, l.Manifest)
+			return failures[i]
 		})
 	}
-	err := sweeps.Wait()
-	return slices.DeleteFunc(lapses, func(l lapse) bool { return l.version == slot.Version{} }), err
+	err = sweeps.Wait()
+	for i, l := range lapses {
+		if failures[i] == nil {
+			swept = append(swept, l)
+		}
+	}
+	return swept, err
 }
 
 // dropIntents spares one that was written meanwhile, as it may name more chunks.

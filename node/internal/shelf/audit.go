@@ -40,7 +40,10 @@ func (s *Shelf) runAudits(ctx context.Context) {
 		} else {
 			asked, backoff = upTo+1, task.Backoff{Max: maxAuditRetry}
 		}
-		all = self.Leaving || s.awaitReason(ctx, self, pause) || time.Since(lastFull) > auditInterval
+		if self.Leaving {
+			pause = min(s.Idle()/4, maxAuditRetry)
+		}
+		all = s.awaitReason(ctx, self, pause) || self.Leaving || time.Since(lastFull) > auditInterval
 	}
 }
 
@@ -78,18 +81,31 @@ func (s *Shelf) audit(ctx context.Context, usedFrom uint64) (since uint64, err e
 	s.mu.Unlock()
 	for b, names := range claims {
 		for some := range slices.Chunk(names, wire.MaxClaims) {
-			var unneeded wire.Unneeded
-			if failure := s.Net.Call(ctx, m.Holder(b), &wire.Claim{Bucket: b, Segments: some}, &unneeded); failure != nil {
+			var ruling wire.Ruling
+			if failure := s.Net.Call(ctx, m.Holder(b), &wire.Claim{Bucket: b, Segments: some}, &ruling); failure != nil {
 				s.Net.AskAround()
 				err = cmp.Or(err, failure)
 				break
 			}
-			for _, name := range unneeded.Segments {
+			s.askAgain(ruling.Undecided)
+			for _, name := range ruling.Unneeded {
 				err = cmp.Or(err, s.remove(name.ID, since))
 			}
 		}
 	}
 	return since, err
+}
+
+// askAgain makes segments count as new.
+func (s *Shelf) askAgain(names []wire.SegmentName) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, name := range names {
+		if seg := s.segments[name.ID]; seg != nil {
+			s.uses++
+			seg.lastUse = s.uses
+		}
+	}
 }
 
 // Idle returns for how long a leaving node has not got rid of any segment.

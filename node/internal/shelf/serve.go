@@ -44,7 +44,12 @@ type mend struct {
 
 func (s *Shelf) serveMend(ctx context.Context, _ grid.NodeID, m *wire.Mend) (codec.Value, error) {
 	if m.Verify {
-		return &wire.Progress{Done: s.isSound(&m.Manifest, m.Index)}, nil
+		var sound bool
+		err := s.inTurn(ctx, func() error {
+			sound = s.isSound(&m.Manifest, m.Index)
+			return nil
+		})
+		return &wire.Progress{Done: sound}, err
 	}
 	seg, done, err := s.use(wire.SegmentName{ID: m.Manifest.ID, Index: m.Index})
 	if err != nil {
@@ -69,19 +74,27 @@ func (s *Shelf) serveMend(ctx context.Context, _ grid.NodeID, m *wire.Mend) (cod
 }
 
 func (s *Shelf) runMend(ctx context.Context, seg *segment, job *mend, m *wire.Mend) {
-	select {
-	case s.mending <- struct{}{}:
-		if job.sound = s.isSound(&m.Manifest, m.Index); !job.sound {
-			job.err = s.restore(ctx, seg, &m.Manifest, m.Index)
+	job.err = s.inTurn(ctx, func() error {
+		if job.sound = s.isSound(&m.Manifest, m.Index); job.sound {
+			return nil
 		}
-		<-s.mending
-	case <-ctx.Done():
-		job.err = ctx.Err()
-	}
+		return s.restore(ctx, seg, &m.Manifest, m.Index)
+	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	seg.mend = nil
 	close(job.ended)
+}
+
+// inTurn waits until fewer than maxMends are at work.
+func (s *Shelf) inTurn(ctx context.Context, work func() error) error {
+	select {
+	case s.mending <- struct{}{}:
+		defer func() { <-s.mending }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func (s *Shelf) isSound(m *slot.Manifest, i slot.SegmentIndex) bool {

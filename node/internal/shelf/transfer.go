@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -15,8 +16,22 @@ import (
 	"github.com/lhgrid/lhgrid/p2pnet"
 )
 
+// resetTime is less than it takes to find a node silent.
+const resetTime = time.Second
+
 func partOf(m *slot.Manifest, i slot.SegmentIndex, n int) wire.FetchPart {
 	return wire.FetchPart{SegmentName: wire.SegmentName{ID: m.ID, Index: i}, Part: n}
+}
+
+// Call makes a call that may be repeated. A link to an earlier run of a node breaks at
+// its first use, which says nothing about the node, so that call is made again.
+func Call(ctx context.Context, net *p2pnet.Net, to grid.NodeID, m wire.Message) ([]byte, error) {
+	began := time.Now()
+	reply, err := net.Exchange(ctx, to, m)
+	if wire.CauseOf(err) == wire.Interrupted && ctx.Err() == nil && time.Since(began) < resetTime {
+		return net.Exchange(ctx, to, m)
+	}
+	return reply, err
 }
 
 // Send hands each segment to its node, and returns the nodes that failed.
@@ -24,7 +39,7 @@ func Send(ctx context.Context, net *p2pnet.Net, m *slot.Manifest, segments [][]b
 	failed = m.Nodes()
 	err = task.Each(segments, func(i int, segment []byte) error {
 		for n, data := range slices.Collect(slices.Chunk(segment, wire.PartBytes)) {
-			if err := net.Call(ctx, failed[i], &wire.Shelve{FetchPart: partOf(m, slot.SegmentIndex(i), n), Data: data}, nil); err != nil {
+			if _, err := Call(ctx, net, failed[i], &wire.Shelve{FetchPart: partOf(m, slot.SegmentIndex(i), n), Data: data}); err != nil {
 				return fmt.Errorf("%s did not take a segment: %w", net.Map().Name(failed[i]), err)
 			}
 		}
@@ -61,7 +76,7 @@ func assemble(m *slot.Manifest, i slot.SegmentIndex, part func(wire.FetchPart) (
 }
 
 func fetch(ctx context.Context, net *p2pnet.Net, m *slot.Manifest, i slot.SegmentIndex) ([]byte, error) {
-	return assemble(m, i, func(part wire.FetchPart) ([]byte, error) { return net.Exchange(ctx, m.Segments[i].Node, &part) })
+	return assemble(m, i, func(part wire.FetchPart) ([]byte, error) { return Call(ctx, net, m.Segments[i].Node, &part) })
 }
 
 // Gather returns a striped value. It has the segments that it finds damaged recomputed.
