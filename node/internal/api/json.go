@@ -34,11 +34,22 @@ type itemJSON struct {
 // MarshalJSON writes "key", "value" and "version", with "key_base64" or
 // "value_base64" in place of bytes that are not UTF-8. A nil Value is left out, and
 // "size" given instead. "expires" and "striped" follow where they are set.
-func (r Record) MarshalJSON() ([]byte, error) { return marshal(r.toJSON()) }
+func (r Record) MarshalJSON() ([]byte, error) {
+	r.Forwards = 0
+	return marshal(Item{Record: r}), nil
+}
 
 // UnmarshalJSON reads what MarshalJSON writes. It refuses other fields and
 // malformed text, since to drop them would store something else than was meant.
 func (r *Record) UnmarshalJSON(data []byte) error {
+	if read, ok := readQuickly(data); ok && read.Forwards == 0 {
+		*r = read
+		return nil
+	}
+	return r.readSlowly(data)
+}
+
+func (r *Record) readSlowly(data []byte) error {
 	if !utf8.Valid(data) {
 		return errors.New(`the text is not UTF-8; give such bytes as "key_base64" or "value_base64"`)
 	}
@@ -60,20 +71,19 @@ func (r *Record) UnmarshalJSON(data []byte) error {
 
 // MarshalJSON writes the record, with "forwards" unless there were none, and
 // with "error" and "message" if the item failed.
-func (it Item) MarshalJSON() ([]byte, error) {
-	j := itemJSON{recordJSON: it.toJSON(), Forwards: it.Forwards}
-	if it.Err != nil {
-		j.Error, j.Message = kindOf(it.Err).code, it.Err.Error()
-	}
-	if partial, ok := errors.AsType[*Incomplete](it.Err); ok {
-		j.Error, j.Missing = codeIncomplete, partial.Buckets
-	}
-	return marshal(j)
-}
+func (it Item) MarshalJSON() ([]byte, error) { return marshal(it), nil }
 
 // UnmarshalJSON reads what MarshalJSON writes, and restores the error's kind.
 // It skips other fields, which a newer node may send.
 func (it *Item) UnmarshalJSON(data []byte) error {
+	if read, ok := readQuickly(data); ok {
+		*it = Item{Record: read}
+		return nil
+	}
+	return it.readSlowly(data)
+}
+
+func (it *Item) readSlowly(data []byte) error {
 	var j itemJSON
 	if err := json.Unmarshal(data, &j); err != nil {
 		return err
@@ -88,24 +98,6 @@ func (it *Item) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func (r Record) toJSON() recordJSON {
-	j := recordJSON{Version: r.Version, Expires: Clamp(r.Expires), Striped: r.Striped}
-	if r.Value == nil {
-		j.Size = r.Size
-	}
-	if utf8.ValidString(r.Key) {
-		j.Key = r.Key
-	} else {
-		j.KeyBase64 = []byte(r.Key)
-	}
-	if !utf8.Valid(r.Value) {
-		j.ValueBase64 = r.Value
-	} else if r.Value != nil {
-		j.Value = new(string(r.Value))
-	}
-	return j
-}
-
 func (j recordJSON) record() Record {
 	r := Record{Key: j.Key, Value: j.ValueBase64, Version: j.Version, Expires: j.Expires, Striped: j.Striped}
 	if j.KeyBase64 != nil {
@@ -118,13 +110,4 @@ func (j recordJSON) record() Record {
 		r.Size = int64(len(r.Value))
 	}
 	return r
-}
-
-// marshal is json.Marshal without the escapes meant for HTML.
-func marshal(v any) ([]byte, error) {
-	var buf bytes.Buffer
-	enc := json.NewEncoder(&buf)
-	enc.SetEscapeHTML(false)
-	err := enc.Encode(v)
-	return bytes.TrimSuffix(buf.Bytes(), []byte("\n")), err
 }

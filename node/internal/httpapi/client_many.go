@@ -55,8 +55,9 @@ func (c *Client) GetBatch(ctx context.Context, keys []string, opts api.GetOption
 // PutBatch implements api.Backend.
 func (c *Client) PutBatch(ctx context.Context, records []api.Record) []api.Item {
 	items := make([]api.Item, 0, len(records))
+	puts := make([]api.Record, 0, len(records))
 	for len(items) < len(records) {
-		var puts []api.Record
+		puts = puts[:0]
 		for _, rec := range records[len(items):] {
 			if len(rec.Value) > api.MaxSmallBytes {
 				break
@@ -80,6 +81,7 @@ func (c *Client) batch(ctx context.Context, q call, records []api.Record) []api.
 	items := make([]api.Item, len(records))
 	for next := 0; next < len(records); {
 		var body bytes.Buffer
+		lines := api.NewEncoder(&body)
 		var sent []*api.Item
 		for ; next < len(records) && len(sent) < maxBatchLines && body.Len() < fullBatchBytes; next++ {
 			rec, it := records[next], &items[next]
@@ -87,7 +89,7 @@ func (c *Client) batch(ctx context.Context, q call, records []api.Record) []api.
 			if it.Err = api.ValidateKey(rec.Key); it.Err != nil {
 				continue
 			}
-			if it.Err = writeLine(&body, rec); it.Err == nil {
+			if it.Err = cmp.Or(lines.Record(rec), lines.Flush()); it.Err == nil {
 				sent = append(sent, it)
 			}
 		}
@@ -141,7 +143,8 @@ func (c *Client) lines(ctx context.Context, q call) iter.Seq2[api.Item, error] {
 		}
 		defer func() { _ = body.Close() }()
 		lines := bufio.NewScanner(body)
-		lines.Buffer(nil, maxLineBytes)
+		lines.Buffer(make([]byte, streamBufferBytes), maxLineBytes)
+		lines.Split(splitLines())
 		for lines.Scan() {
 			var it api.Item
 			if err = it.UnmarshalJSON(lines.Bytes()); err != nil {
@@ -155,5 +158,18 @@ func (c *Client) lines(ctx context.Context, q call) iter.Seq2[api.Item, error] {
 		if err = cmp.Or(lines.Err(), err); err != nil {
 			yield(api.Item{}, q.lost(err))
 		}
+	}
+}
+
+// splitLines is bufio.ScanLines, but does not search a long line anew after each read.
+func splitLines() bufio.SplitFunc {
+	searched := 0
+	return func(data []byte, atEOF bool) (int, []byte, error) {
+		if !atEOF && bytes.IndexByte(data[searched:], '\n') < 0 {
+			searched = len(data)
+			return 0, nil, nil
+		}
+		searched = 0
+		return bufio.ScanLines(data, atEOF)
 	}
 }

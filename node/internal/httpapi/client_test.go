@@ -233,7 +233,7 @@ func TestIncompleteScanIsNeitherCompleteNorFailed(t *testing.T) {
 func TestScanCutAtTheEndOfALineFails(t *testing.T) {
 	_, c := serve(t, &fake{}, func(http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			_ = writeLine(w, api.Record{Key: "k"})
+			_, _ = io.WriteString(w, `{"key":"k"}`+"\n")
 			_ = http.NewResponseController(w).Flush()
 			panic(http.ErrAbortHandler)
 		})

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -33,7 +34,7 @@ func statusOf(err error) int {
 func writeError(w http.ResponseWriter, status int, err error) {
 	w.Header().Set("Content-Type", typeJSON)
 	w.WriteHeader(status)
-	_ = writeLine(w, api.Item{Err: err}) // Fails only when the caller is gone.
+	_ = writeFailure(w, err) // Fails only when the caller is gone.
 }
 
 // writeResult replies with v, unless the call that produced it failed.
@@ -54,14 +55,10 @@ func writeDone(w http.ResponseWriter, err error) error {
 	return err
 }
 
-// writeLine bypasses json.Marshal, which would parse each value once more.
-func writeLine(w io.Writer, v json.Marshaler) error {
-	line, err := v.MarshalJSON()
-	if err != nil {
-		return err
-	}
-	_, err = w.Write(append(line, '\n'))
-	return err
+// writeFailure writes an error as one line.
+func writeFailure(w io.Writer, err error) error {
+	lines := api.NewEncoder(w)
+	return cmp.Or(lines.Item(api.Item{Err: err}), lines.Flush())
 }
 
 // valued marks an empty value as present, since JSON leaves a nil one out.

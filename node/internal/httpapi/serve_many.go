@@ -24,10 +24,10 @@ func (h handlers) scan(w http.ResponseWriter, r request) error {
 		return writeResult(w, countReply{Count: n}, err)
 	}
 	w.Header().Set("Content-Type", typeLines)
-	started := false
+	lines, started := api.NewEncoder(w), false
 	for rec, err := range h.service.Scan(r.Context(), opts) {
 		if _, partial := errors.AsType[*api.Incomplete](err); partial {
-			_ = writeLine(w, api.Item{Err: err}) // Fails only when the caller is gone.
+			_ = writeFailure(w, err) // Fails only when the caller is gone.
 			break
 		}
 		if err != nil && !started {
@@ -37,7 +37,7 @@ func (h handlers) scan(w http.ResponseWriter, r request) error {
 			abort(w, err)
 		}
 		started = true
-		if writeLine(w, rec) != nil {
+		if lines.Record(rec) != nil || lines.Flush() != nil {
 			break // The caller is gone.
 		}
 	}
@@ -47,7 +47,7 @@ func (h handlers) scan(w http.ResponseWriter, r request) error {
 // abort ends a stream whose status is already sent. The last line tells why, and
 // the missing end of the body alerts a caller that does not read the lines.
 func abort(w http.ResponseWriter, err error) {
-	if writeLine(w, api.Item{Err: err}) == nil {
+	if writeFailure(w, err) == nil {
 		_ = http.NewResponseController(w).Flush() // The connection breaks either way.
 	}
 	panic(http.ErrAbortHandler)
@@ -70,12 +70,14 @@ func (h handlers) putBatch(w http.ResponseWriter, r request) error {
 	if slices.ContainsFunc(items, func(it api.Item) bool { return it.Err != nil }) {
 		w.WriteHeader(http.StatusMultiStatus)
 	}
+	lines := api.NewEncoder(w)
 	for i, it := range items {
 		it.Key, it.Value = records[i].Key, nil
-		if writeLine(w, it) != nil {
-			break // The caller is gone.
+		if lines.Item(it) != nil {
+			break
 		}
 	}
+	_ = lines.Flush() // Fails only when the caller is gone.
 	return nil
 }
 
@@ -89,16 +91,18 @@ func (h handlers) getBatch(w http.ResponseWriter, r request) error {
 		keys[i] = rec.Key
 	}
 	w.Header().Set("Content-Type", typeLines)
+	lines := api.NewEncoder(w)
 	for slice := range slices.Chunk(keys, searchSlice) {
 		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure, SmallOnly: true}) {
 			if it.Err == nil && it.Value == nil { // Large values come one at a time.
 				it.Record, it.Err = h.service.Get(r.Context(), slice[i], api.GetOptions{Sure: r.query.sure})
 			}
-			if it.Key = slice[i]; writeLine(w, it) != nil {
+			if it.Key = slice[i]; lines.Item(it) != nil {
 				return nil // The caller is gone.
 			}
 		}
 	}
+	_ = lines.Flush() // Fails only when the caller is gone.
 	return nil
 }
 
@@ -111,7 +115,7 @@ func readBatch(w http.ResponseWriter, body io.ReadCloser, validate func(api.Reco
 	if err != nil {
 		return nil, fmt.Errorf("%w: the batch did not arrive whole: %v", api.ErrInvalid, err)
 	}
-	var records []api.Record
+	records := make([]api.Record, 0, min(bytes.Count(data, []byte("\n"))+1, maxBatchLines))
 	number := 0
 	for line := range bytes.Lines(data) {
 		if number++; number > maxBatchLines {
