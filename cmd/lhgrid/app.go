@@ -50,7 +50,7 @@ func sections() []section {
 	return []section{
 		{"Nodes", []command{startCommand(), joinCommand(), inviteCommand(), stopCommand(), leaveCommand(), evictCommand()}},
 		{"Records", []command{
-			putCommand(), getCommand(), delCommand(), scanCommand(),
+			putCommand(), getCommand(), delCommand(), scanCommand(), importCommand(), exportCommand(),
 		}},
 		{"The grid", []command{
 			statusCommand(), uiCommand(), locateCommand(), checkCommand(), recoverCommand(),

@@ -24,7 +24,8 @@ func (w *lineWriter) Write(p []byte) (int, error) {
 		if w.pending = append(w.pending, piece...); len(w.pending) < lineBufferBytes {
 			continue
 		}
-		open := bytes.TrimSuffix(bytes.TrimSuffix(w.pending, []byte("\n")), []byte("}"))
+		// The last byte always stays, and so tells whether a line is open.
+		open := bytes.TrimSuffix(bytes.TrimSuffix(w.pending[:len(w.pending)-1], []byte("\n")), []byte("}"))
 		if _, err := w.to.Write(open); err != nil {
 			return 0, err
 		}
@@ -87,4 +88,12 @@ func hold(rec node.Record, value io.Reader) (node.Record, error) {
 	rec.Value = make([]byte, rec.Size)
 	_, err := io.ReadFull(value, rec.Value)
 	return rec, err
+}
+
+// failure writes a line that tells why no more follow.
+func (w *lineWriter) failure(err error) error {
+	if len(w.pending) > 0 && !bytes.HasSuffix(w.pending, []byte("\n")) {
+		w.pending = append(w.pending, '\n')
+	}
+	return writeJSON(w, node.Item{Err: err})
 }

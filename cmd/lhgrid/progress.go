@@ -85,5 +85,14 @@ func (c console) watch(m *meter, stream any) (stop func()) {
 	return c.show(m.line)
 }
 
+// watchInput shows a meter, or else tells someone who is to type the input how to end it.
+func (c console) watchInput(m *meter, path, what string) (stop func()) {
+	if path != standardStream || !isTerminal(c.stdin) {
+		return c.show(m.line)
+	}
+	c.notef("Type the %s, and then Ctrl-D (on Windows, Ctrl-Z).\n", what)
+	return func() {}
+}
+
 func (m *meter) reader(r io.Reader) io.Reader { return io.TeeReader(r, m) }
 func (m *meter) writer(w io.Writer) io.Writer { return io.MultiWriter(w, m) }

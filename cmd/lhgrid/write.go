@@ -72,11 +72,7 @@ func (in invocation) upload(c *node.Client, opts []node.Option) (node.Result, er
 		return node.Result{}, fmt.Errorf("%w: the file has %s, and %s", node.ErrTooLarge, counted(value.size, "byte"), rule)
 	}
 	m := &meter{activity: "Storing", total: value.size}
-	if path == standardStream && isTerminal(in.stdin) {
-		in.notef("Type the value, and end it with Ctrl-D (on Windows, Ctrl-Z).\n")
-	} else {
-		defer in.show(m.line)()
-	}
+	defer in.watchInput(m, path, "value")()
 	return c.PutFrom(in.ctx, in.arg(0), &bounded{m.reader(value), limit, rule}, opts...)
 }
 
