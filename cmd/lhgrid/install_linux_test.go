@@ -44,9 +44,9 @@ func TestInstallFromAGitURL(t *testing.T) {
 		git clone -q "file://$CHECKOUT" lhgrid
 		(cd lhgrid && go install ./cmd/lhgrid)
 		rm -rf lhgrid
-		lhgrid version
+		test "$(command -v lhgrid)" = "$GOBIN/lhgrid"
 		lhgrid demo`),
-		"lhgrid v", "identical", "no fault")
+		"identical", "no fault")
 }
 
 const importer = `package main
