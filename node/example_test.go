@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/lhgrid/lhgrid/node"
@@ -53,6 +55,74 @@ func Example() {
 	// booked
 	// true
 	// room/1: free
+}
+
+// alone starts a grid of one node, in a folder that end removes.
+func alone(ctx context.Context) (n *node.Node, end func()) {
+	dir, err := os.MkdirTemp("", "lhgrid")
+	check(err)
+	n, err = node.Start(ctx, node.Config{Dir: dir, Listen: "127.0.0.1:0"})
+	check(err)
+	return n, func() { check(errors.Join(n.Stop(ctx), os.RemoveAll(dir))) }
+}
+
+// A value of any size goes in and comes out as a stream.
+func ExampleClient_PutFrom() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	film := io.MultiReader(strings.NewReader(strings.Repeat("frame ", 500_000)), strings.NewReader("the end"))
+	_, err := n.PutFrom(ctx, "film", film)
+	check(err)
+
+	r, err := n.Open(ctx, "film")
+	check(err)
+	defer func() { check(r.Close()) }()
+	_, err = r.Seek(-7, io.SeekEnd)
+	check(err)
+	last, err := io.ReadAll(r)
+	check(err)
+	fmt.Printf("%d bytes, up to %q\n", r.Record.Size, last)
+	// Output: 3000007 bytes, up to "the end"
+}
+
+// A lock that frees itself if its owner dies.
+func ExampleTTL() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	lock, err := n.Put(ctx, "lock/printer", nil, node.IfAbsent(), node.TTL(time.Hour))
+	check(err)
+	_, err = n.Put(ctx, "lock/printer", nil, node.IfAbsent(), node.TTL(time.Hour))
+	fmt.Println("taken:", errors.Is(err, node.ErrCondition))
+
+	// The version keeps a slow owner from freeing the lock of the next.
+	_, err = n.Delete(ctx, "lock/printer", node.IfVersion(lock.Version))
+	fmt.Println("freed:", err == nil)
+	// Output:
+	// taken: true
+	// freed: true
+}
+
+// The buckets filter a scan, so only what matches travels.
+func ExampleWhere() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	_, err := n.PutBatch(ctx, []node.Record{
+		{Key: "room/1", Value: []byte(`{"seats": 4, "screen": true}`)},
+		{Key: "room/2", Value: []byte(`{"seats": 12, "screen": true}`)},
+		{Key: "room/3", Value: []byte(`{"seats": 30, "screen": false}`)},
+	})
+	check(err)
+	for record, err := range n.Scan(ctx, node.Prefix("room/"), node.Where("seats >= 10 && screen")) {
+		check(err)
+		fmt.Println(record.Key)
+	}
+	// Output: room/2
 }
 
 func check(err error) {

@@ -56,6 +56,8 @@ func TestEmbeddedAndDialedAgree(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			testBatches(t, c, name+"/")
 			testBadInput(t, c)
+			testStreams(t, c, name+"/film")
+			testUnheld(t, c, name+"/huge")
 		})
 	}
 }

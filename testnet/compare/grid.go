@@ -141,17 +141,18 @@ func (g *grid) requireInRAM(ctx context.Context) error {
 }
 
 func (g *grid) store() gridStore     { return gridStore{client: g.client.Client} }
-func (g *grid) sureStore() gridStore { return gridStore{g.client.Client, node.Sure()} }
+func (g *grid) sureStore() gridStore { return gridStore{client: g.client.Client, search: node.Sure()} }
 
 // gridStore is a load.Store that uses only what any program can.
 type gridStore struct {
 	client *node.Client
-	search node.Option
+	// put applies to single puts.
+	search, put node.Option
 }
 
 func (s gridStore) Put(ctx context.Context, keys []string, values [][]byte) error {
 	if len(keys) == 1 {
-		_, err := s.client.Put(ctx, keys[0], values[0])
+		_, err := s.client.Put(ctx, keys[0], values[0], s.put)
 		return err
 	}
 	records := make([]node.Record, len(keys))

@@ -28,6 +28,10 @@ const (
 	batchGet     metric = "batch-get"
 	latency      metric = "latency"
 	transfer     metric = "rebuild"
+	wholePut     metric = "mebibyte-put"
+	wholeGet     metric = "mebibyte-get"
+	stripedPut   metric = "striped-put"
+	stripedGet   metric = "striped-get"
 	memorySmall  metric = "memory-100"
 	memoryLarge  metric = "memory-1k"
 	paritySplit  metric = "parity-split"
@@ -80,6 +84,8 @@ func rows() []row {
 		{batchGet, "Batched get, 768 in flight", "/s", redis(batchGet), tool, ratioAtLeast(0.7)},
 		{latency, "Plain search p50, one caller", " µs", stream(latency), "Echo on a libp2p stream", ratioAtMost(1.25)},
 		{transfer, "Read from survivors in a rebuild", " MiB/s", stream(transfer), "Bulk transfer on a libp2p stream", ratioAtLeast(0.5)},
+		{stripedPut, "Striped put of 1 MiB, `--sync always`", "/s", ours(wholePut), "lhgrid, not striped", target{}},
+		{stripedGet, "Striped search of 1 MiB", "/s", ours(wholeGet), "lhgrid, not striped", target{}},
 		{memorySmall, "Memory per user byte, 100 B", "", redis(memorySmall), "Redis Cluster", atMost(3)},
 		{memoryLarge, "Memory per user byte, 1 KiB", "", redis(memoryLarge), "Redis Cluster", atMost(2)},
 		{ours: paritySplit, title: "Parity per data byte, after splits", target: atMost(0.7)},

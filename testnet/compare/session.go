@@ -59,6 +59,7 @@ func (s *session) stages() []stage {
 		{onEtcd, []metric{sureGet}, 1, s.etcdGets},
 		{onStream, []metric{latency, transfer}, 1, s.bareStream},
 		{onLhgrid, []metric{transfer}, 1, s.gridRebuilds},
+		{onLhgrid, []metric{wholePut, wholeGet, stripedPut, stripedGet}, 1, s.gridStriped},
 		{onLhgrid, []metric{memorySmall}, s.sizeRuns, sized(s.gridMemory, memorySmall, smallValue)},
 		{onRedis, []metric{memorySmall}, s.sizeRuns, sized(s.redisMemory, memorySmall, smallValue)},
 		{onLhgrid, []metric{memoryLarge}, s.sizeRuns, sized(s.gridMemory, memoryLarge, largeValue)},

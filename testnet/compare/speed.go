@@ -43,6 +43,24 @@ func (s *session) gridInterval(ctx context.Context) error {
 	})
 }
 
+// gridStriped overwrites and reads the same values, first as they are and then striped.
+func (s *session) gridStriped(ctx context.Context) error {
+	const values, valueBytes, few = 64, 1 << 20, 8
+	records := load.NewRecords("key:", values, load.Fixed(valueBytes))
+	writers, readers := load.Workload{Callers: few, Batch: 1, PutShare: 1}, load.Workload{Callers: few, Batch: 1}
+	return s.withGrid(ctx, setup{sync: node.SyncAlways}, records, func(g *grid) error {
+		err := g.sample(ctx, test{wholePut, drive(writers, g.store(), records).rate()}, test{wholeGet, drive(readers, g.store(), records).rate()})
+		striped := gridStore{client: g.client.Client, put: node.Striped()}
+		for i := 0; i < values && err == nil; i++ {
+			err = records.FillRange(ctx, striped, i, i+1)
+		}
+		if err != nil {
+			return err
+		}
+		return g.sample(ctx, test{stripedPut, drive(writers, striped, records).rate()}, test{stripedGet, drive(readers, striped, records).rate()})
+	})
+}
+
 // tenfold repeats two tests once the same grid has grown to ten times the records.
 // Time per operation within 1.3 times is a rate of at least 1/1.3.
 func (g *grid) tenfold(ctx context.Context) error {
