@@ -31,6 +31,9 @@ func TestMoreThanKAwayStopsOnlyThatGroupUntilTheyReturn(t *testing.T) {
 			s.mustFail(s.read(s.caller, p.key, node.Sure()), node.ErrUnavailable, s.Name(lost.holder))
 			s.mustFail(s.write(s.caller, p.key, s.nextValue()), node.ErrUnavailable, s.Name(lost.holder))
 		}
+		if failures := s.selfOf(s.caller).Failures; failures < 3 {
+			s.t.Errorf("the caller counts %d failures", failures)
+		}
 		must(s.t, s.read(s.caller, live.key))
 		if status := s.status(); status.State != "unavailable" {
 			s.t.Errorf("the status is %+v", status)

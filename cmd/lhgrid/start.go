@@ -61,6 +61,7 @@ func nodeFlags() []cli.Flag {
 		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
 		&cli.BoolFlag{Name: "mdns", Value: true, Usage: "find members on the LAN; --mdns=false sends and hears no multicast"},
 		&cli.StringSliceFlag{Name: "peer", Usage: "first try the member at `HOST[:PORT]`; may be repeated, and off forgets all"},
+		logLevelFlag(),
 		&cli.StringFlag{Name: "http", Usage: "serve HTTP on `HOST:PORT`, to callers with the folder's token", DefaultText: node.Off},
 		&cli.StringFlag{Name: "redis", Usage: "serve the Redis protocol on `HOST:PORT`; the token is the password", DefaultText: node.Off},
 	}

@@ -109,6 +109,8 @@ type SelfStatus struct {
 	// a client, and Retries how often one had to be sent again.
 	Requests int64 `json:"requests"`
 	Retries  int64 `json:"retries"`
+	// Failures counts those that ended unavailable, in doubt, or for lack of space.
+	Failures int64 `json:"failures"`
 	// Forwarded counts the requests that this node passed on as a server.
 	// MaxForwards and MaxScanRounds are the most that it saw a request arrive
 	// with, or come back with.

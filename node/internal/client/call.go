@@ -60,7 +60,9 @@ type progress struct {
 
 // end is called with the lock held.
 func (k *call) end(err error) {
-	k.over, k.err = true, err
+	if k.over, k.err = true, err; err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, api.ErrInvalid) {
+		k.counters.Fail(k.request.Op)
+	}
 	k.land()
 	k.window.leave(k.request.IsWrite(), len(k.request.Value), k.request.ID.Number)
 	k.countDown()

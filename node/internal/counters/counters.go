@@ -10,6 +10,7 @@ import (
 // Counters cover users' requests only, not the enrolment of pupils.
 type Counters struct {
 	Requests, Retries, Forwarded atomic.Int64
+	Failures                     atomic.Int64
 	MaxForwards, MaxScanRounds   atomic.Int64
 }
 
@@ -21,6 +22,13 @@ func (c *Counters) Send(op wire.Op, again bool) {
 		c.Retries.Add(1)
 	default:
 		c.Requests.Add(1)
+	}
+}
+
+// Fail counts a request that the client has given up.
+func (c *Counters) Fail(op wire.Op) {
+	if op != wire.Enrol {
+		c.Failures.Add(1)
 	}
 }
 

@@ -111,6 +111,7 @@ func Route(method, path string, h, next http.Handler) http.Handler {
 			h.ServeHTTP(w, r)
 		default:
 			w.Header().Set("Allow", method)
+			Dismiss(w)
 			writeError(w, http.StatusMethodNotAllowed, codeInvalid, "this route takes "+method)
 		}
 	})

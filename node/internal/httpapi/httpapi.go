@@ -77,7 +77,7 @@ const (
 	// The client ends a batch at the line that crosses fullBatchBytes.
 	fullBatchBytes = maxBatchBytes - maxSmallLineBytes
 	// searchSlice is the most values of a batch of searches in memory at once.
-	searchSlice = 256
+	searchSlice = 32
 
 	// headerTimeout ends a connection that starts a request and never finishes it.
 	headerTimeout = 30 * time.Second

@@ -14,7 +14,7 @@ import (
 // a write that crossed such a close would have an unknown outcome.
 func NewServer(s Service, log *slog.Logger) *http.Server {
 	return &http.Server{
-		Handler:           newRouter(handlers{s}),
+		Handler:           newRouter(handlers{s, make(chan struct{}, maxBatches)}),
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
@@ -22,7 +22,10 @@ func NewServer(s Service, log *slog.Logger) *http.Server {
 }
 
 // handlers serve the routes. One that returns an error has not written a body.
-type handlers struct{ service Service }
+type handlers struct {
+	service Service
+	batches chan struct{}
+}
 
 // request is an HTTP request that has been matched to its route.
 type request struct {
@@ -49,8 +52,8 @@ func newRouter(h handlers) router {
 		{http.MethodPut, pathRecord, []string{"ttl", "striped"}, h.put},
 		{http.MethodDelete, pathRecord, nil, h.delete},
 		{http.MethodGet, pathRecords, []string{"prefix", "where", "keys", "limit", "sure", "count", "best-effort"}, h.scan},
-		{http.MethodPost, pathRecords, nil, h.putBatch},
-		{http.MethodPost, pathSearch, []string{"sure"}, h.getBatch},
+		{http.MethodPost, pathRecords, nil, h.inTurn(h.putBatch)},
+		{http.MethodPost, pathSearch, []string{"sure"}, h.inTurn(h.getBatch)},
 		{http.MethodGet, pathLocate, nil, h.locate},
 		{http.MethodGet, pathStatus, nil, h.status},
 		{http.MethodPost, pathCheck, []string{"repair"}, h.check},
@@ -101,5 +104,6 @@ func (rt route) run(w http.ResponseWriter, r *http.Request, key string) error {
 	if err != nil {
 		return err
 	}
+	w, r = watch(w, r)
 	return rt.serve(w, request{r, key, q})
 }

@@ -18,6 +18,7 @@ type samples chan<- prometheus.Metric
 func (out samples) node(s api.SelfStatus) {
 	out.counter("requests_total", "Searches, writes and scan pages that this node sent as a client.", s.Requests)
 	out.counter("retries_total", "Requests that this node had to send again.", s.Retries)
+	out.counter("failures_total", "Requests of this node that ended unavailable, in doubt, or for lack of space.", s.Failures)
 	out.counter("forwards_total", "Requests that this node passed on as a server.", s.Forwarded)
 	out.counter("repair_bytes_total", "Bytes that this node received to fill buckets.", s.RepairBytes)
 	out.counter("suspicions_total", "Times that this node found another one silent.", s.Suspicions)

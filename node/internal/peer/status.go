@@ -107,7 +107,7 @@ func (p *Peer) SelfStatus() api.SelfStatus {
 	c, u := &p.counters, p.store.Usage()
 	_, segmentBytes := p.shelf.Usage()
 	return api.SelfStatus{
-		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(),
+		Name: p.Name(), Image: int(p.net.Map().File), Requests: c.Requests.Load(), Retries: c.Retries.Load(), Failures: c.Failures.Load(),
 		Forwarded: c.Forwarded.Load(), MaxForwards: int(c.MaxForwards.Load()), MaxScanRounds: int(c.MaxScanRounds.Load()),
 		RepairBytes: p.keeper.RepairBytes(), Suspicions: p.detector.Suspicions(),
 		StoredBytes: u.Stored + segmentBytes, MemoryBytes: u.Memory, SpilledBytes: u.Spilled, MemoryLimit: p.cfg.Memory, DiskLimit: p.cfg.Disk,

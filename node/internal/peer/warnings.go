@@ -51,7 +51,7 @@ func warnings(s survey) []api.Warning {
 		warn("shared-machine", "These nodes run on one machine, and would be lost together: %s.", shared)
 	}
 	if runtime.GOOS == "windows" {
-		warn("unsynced-pages", "On Windows, this node's checkpoint may not survive a power cut. Its buckets are then rebuilt from the other nodes.")
+		warn("unsynced-pages", "On Windows, a power cut can take this node's copy of the data, which is then rebuilt from the other nodes. A power cut of more such nodes than the tolerance can lose records.")
 	}
 	return list
 }

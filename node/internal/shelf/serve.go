@@ -12,9 +12,13 @@ import (
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
-// maxMends bounds the segments that a node verifies or recomputes at once. Each may
-// take a few times the memory of its value.
-const maxMends = 2
+const (
+	// maxMends bounds the segments that a node verifies or recomputes at once. Each may
+	// take a few times the memory of its value.
+	maxMends = 2
+	// maxAsked bounds those that wait as well, which keeps handlers free for the buckets.
+	maxAsked = 128
+)
 
 func (s *Shelf) serveShelve(_ context.Context, _ grid.NodeID, m *wire.Shelve) (codec.Value, error) {
 	seg, done, err := s.use(m.SegmentName)
@@ -88,6 +92,10 @@ func (s *Shelf) runMend(ctx context.Context, seg *segment, job *mend, m *wire.Me
 
 // inTurn waits until fewer than maxMends are at work.
 func (s *Shelf) inTurn(ctx context.Context, work func() error) error {
+	defer s.asked.Add(-1)
+	if s.asked.Add(1) > maxAsked {
+		return wire.Errorf(wire.Busy, "%s is verifying too many segments", s.Net.Map().Name(s.Net.Self()))
+	}
 	select {
 	case s.mending <- struct{}{}:
 		defer func() { <-s.mending }()

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
@@ -44,6 +45,7 @@ type Shelf struct {
 	tasks   *task.Group
 	doubt   task.Signal // some segment may be unneeded
 	mending chan struct{}
+	asked   atomic.Int32 // mends that run or wait
 
 	mu       sync.Mutex
 	segments map[slot.UploadID]*segment
