@@ -29,7 +29,7 @@ const (
 	commandMemory = 32 << 20
 )
 
-// peaks watches the memory of processes that no file backs.
+// peaks watches the memory of processes: that which no file backs, and all that is resident.
 type peaks struct {
 	watching *task.Group
 	mu       sync.Mutex
@@ -40,14 +40,16 @@ func (p *peaks) watch(kind string, pid int) {
 	p.watching.Go(func(ctx context.Context) {
 		for task.Sleep(ctx, 50*time.Millisecond) {
 			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-			_, rest, _ := strings.Cut(string(status), "\nRssAnon:")
-			var kib int64
-			if _, failure := fmt.Sscan(rest, &kib); err != nil || failure != nil {
-				return // it has ended
+			for field, name := range map[string]string{"RssAnon": kind, "VmRSS": kind + ", resident"} {
+				_, rest, _ := strings.Cut(string(status), "\n"+field+":")
+				var kib int64
+				if _, failure := fmt.Sscan(rest, &kib); err != nil || failure != nil {
+					return // it has ended
+				}
+				p.mu.Lock()
+				p.most[name] = max(p.most[name], kib<<10)
+				p.mu.Unlock()
 			}
-			p.mu.Lock()
-			p.most[kind] = max(p.most[kind], kib<<10)
-			p.mu.Unlock()
 		}
 	})
 }
@@ -136,6 +138,7 @@ func TestHugeFileGoesInAndOutWhileNodesAreKilled(t *testing.T) {
 	h.peaks.watching.Stop()
 	most := h.peaks.most
 	t.Logf("peak memory: %d MiB in a command, %d MiB in a node with --memory %d MiB", most["command"]>>20, most["node"]>>20, memory>>20)
+	t.Logf("with the program and other mapped files: %d and %d MiB", most["command, resident"]>>20, most["node, resident"]>>20)
 	if most["command"] > commandMemory || most["node"] > memory+nodeOverhead {
 		t.Error("that is too much")
 	}

@@ -32,9 +32,10 @@ const (
 var errCorrupt = errors.New("the stored page is damaged")
 
 type pages struct {
-	dir   string
-	db    *badger.DB
-	scans atomic.Int32 // under way
+	dir      string
+	db       *badger.DB
+	scans    atomic.Int32 // under way
+	resident resident
 
 	writing  sync.Mutex
 	headroom int64 // waste that writes may add before the next reclaim
@@ -72,6 +73,7 @@ func (p *pages) Get(key []byte) ([]byte, error) {
 	for try := 1; try < readTries && errors.Is(err, errCorrupt); try++ {
 		value, err = p.get(key)
 	}
+	p.touched(len(value))
 	return value, err
 }
 
@@ -102,6 +104,7 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 			damage = err
 			return nil
 		}
+		p.touched(len(value))
 		return visit(item.Key()[len(pagePrefix):], value)
 	})
 	return cmp.Or(err, damage)
@@ -112,7 +115,7 @@ func (p *pages) each(prefix []byte, visit func(*badger.Item) error) error {
 	txn := p.db.NewTransaction(false)
 	defer txn.Discard()
 	it := txn.NewIterator(badger.IteratorOptions{Prefix: badgerKey(prefix)})
-	defer it.Close()
+	defer p.resident.mayUnmap(it.Close)
 	for it.Rewind(); it.Valid(); it.Next() {
 		if err := visit(it.Item()); err != nil {
 			return err
@@ -143,6 +146,7 @@ func (p *pages) Write(batch []platform.Page) error {
 	if err := syncPath(p.dir); err != nil {
 		return err
 	}
+	defer p.shedIfDue()
 	return p.reclaimIfDue()
 }
 
@@ -192,6 +196,7 @@ func (p *pages) stage(txn *badger.Txn, page platform.Page) error {
 		err = txn.SetEntry(&badger.Entry{Key: key, Value: page.Value, ExpiresAt: seal(key, page.Value)})
 	}
 	if err == nil {
+		p.resident.bytes.Add(int64(len(page.Value)))
 		p.headroom -= addedExcess(int64(len(page.Value)), replaced)
 	}
 	return err

@@ -55,6 +55,7 @@ func (p *pages) reclaim() error {
 		return err
 	}
 	freed, err := p.collect(excess)
+	p.resident.bytes.Add(maxResidentBytes) // it has read and written whole files
 	// An excess that cannot be collected now must not make every Write try again.
 	p.headroom = step + max(0, freed-excess)
 	return err
