@@ -50,8 +50,8 @@ func (c Census) Contents() plan.Contents {
 
 // record writes into a draft what follows from the census. Sizes change the map
 // only when they have changed by much.
-func (c Census) record(d *grid.Draft) error {
-	plan.Age(d, time.Now())
+func (c Census) record(d *grid.Draft, now time.Time) error {
+	plan.Age(d, now)
 	limited := false
 	for id, u := range c.Nodes {
 		n := d.Node(id)

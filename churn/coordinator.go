@@ -34,6 +34,7 @@ const maxRetryPause = 500 * time.Millisecond
 type Coordinator struct {
 	net    *p2pnet.Net
 	files  platform.Files
+	clock  platform.Clock
 	log    *slog.Logger
 	failed func(error)
 	tasks  *task.Group
@@ -46,8 +47,8 @@ type Coordinator struct {
 }
 
 // OpenCoordinator restores a node's share, and adds its handlers to the net.
-func OpenCoordinator(net *p2pnet.Net, files platform.Files, log *slog.Logger, failed func(error)) (*Coordinator, error) {
-	c := &Coordinator{net: net, files: files, log: log, failed: failed, tasks: task.NewGroup(), greeted: make(chan struct{})}
+func OpenCoordinator(net *p2pnet.Net, files platform.Files, clock platform.Clock, log *slog.Logger, failed func(error)) (*Coordinator, error) {
+	c := &Coordinator{net: net, files: files, clock: clock, log: log, failed: failed, tasks: task.NewGroup(), greeted: make(chan struct{})}
 	if err := c.openRaft(); err != nil {
 		return nil, err
 	}

@@ -2,7 +2,6 @@ package churn
 
 import (
 	"context"
-	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
 	"slices"
@@ -16,34 +15,13 @@ import (
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
-// maxInvites bounds the invites that are valid at once.
-const maxInvites = 100
-
-// Digest returns what the coordinator keeps of an invite's secret.
-func Digest(secret []byte) []byte {
-	sum := sha256.Sum256(secret)
-	return sum[:]
-}
-
 func refuse(format string, args ...any) error { return wire.Errorf(wire.Refused, format, args...) }
-
-func (r *reign) invite(ctx context.Context, _ grid.NodeID, m *wire.Invite) error {
-	return r.update(ctx, func(d *grid.Draft) error {
-		now := time.Now().Unix()
-		valid := slices.DeleteFunc(slices.Clone(d.Invites), func(i grid.Invite) bool { return i.Expires <= now })
-		if len(valid) >= maxInvites || len(m.Digest) != sha256.Size {
-			return refuse("%d invites are valid already; use one of them, as each is good for any number of nodes", len(valid))
-		}
-		d.EditHead().Invites = append(valid, grid.Invite{Digest: m.Digest, Expires: now + m.Seconds})
-		return nil
-	})
-}
 
 // serveAdmit lets a stranger in. On the member that the stranger called, it
 // finds the leader.
 func (c *Coordinator) serveAdmit(ctx context.Context, _ grid.NodeID, m *wire.Admit) (codec.Value, error) {
 	if r := c.reign.Load(); r != nil {
-		return nil, r.update(ctx, func(d *grid.Draft) error { return admit(d, m) })
+		return nil, r.update(ctx, func(d *grid.Draft) error { return admit(d, m, c.clock.Now()) })
 	}
 	if m.Passed {
 		return nil, errNotLeader()
@@ -52,18 +30,18 @@ func (c *Coordinator) serveAdmit(ctx context.Context, _ grid.NodeID, m *wire.Adm
 	return nil, Ask(ctx, c.net, m)
 }
 
-func admit(d *grid.Draft, m *wire.Admit) error {
+func admit(d *grid.Draft, m *wire.Admit, now time.Time) error {
 	digest := Digest(m.Join.Secret)
 	at := slices.IndexFunc(d.Invites, func(i grid.Invite) bool { return subtle.ConstantTimeCompare(i.Digest, digest) == 1 })
 	switch known := d.NodeOf(m.Peer); {
-	case at < 0 || d.Invites[at].Expires <= time.Now().Unix():
+	case at < 0 || d.Invites[at].Expires <= now.Unix():
 		return refuse("the invite has expired, or is not one of this grid's; get a new one with \"lhgrid invite\"")
 	case known == nil:
 		// The node is away until it serves, and says hello.
 		n := d.AddNode(grid.Node{Peer: m.Peer})
-		describe(d, n, &m.Join.Hello)
+		describe(d, n, &m.Join.Hello, now)
 		n.Incarnation = 0
-		plan.SetPresence(n, grid.Away, time.Now())
+		plan.SetPresence(n, grid.Away, now)
 	case known.Gone():
 		return refuse("this node has left the grid or was evicted")
 	}
@@ -71,8 +49,8 @@ func admit(d *grid.Draft, m *wire.Admit) error {
 }
 
 // describe records what a node says of itself.
-func describe(d *grid.Draft, n *grid.Node, h *wire.Hello) {
-	plan.SetPresence(n, grid.Up, time.Now())
+func describe(d *grid.Draft, n *grid.Node, h *wire.Hello, now time.Time) {
+	plan.SetPresence(n, grid.Up, now)
 	n.Incarnation, n.Addrs, n.NoStore, n.Disk, n.Mute = h.Incarnation, h.Addrs, h.NoStore, h.Disk, h.Mute
 	if goesBy(n.Name, h.Name) {
 		return
@@ -120,7 +98,7 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 			} else if n.Presence != grid.Up {
 				r.log.Debug("recording that a node is back", "node", n.Name)
 			}
-			describe(d, d.EditNode(from), m)
+			describe(d, d.EditNode(from), m, r.clock.Now())
 		}
 		return nil
 	})
@@ -131,7 +109,7 @@ func (r *reign) absence(ctx context.Context, from grid.NodeID, m *wire.Absence) 
 		if n := d.Node(from); n != nil && n.Presence == grid.Up && n.Incarnation <= m.Incarnation {
 			n = d.EditNode(from)
 			n.Incarnation = m.Incarnation
-			plan.SetPresence(n, grid.Away, time.Now())
+			plan.SetPresence(n, grid.Away, r.clock.Now())
 		}
 		return nil
 	})
@@ -151,7 +129,7 @@ func (r *reign) checkOn(ctx context.Context, id grid.NodeID) error {
 	return r.update(ctx, func(d *grid.Draft) error {
 		if n := d.Node(id); n != nil && n.Rev == before.Rev {
 			r.log.Debug("recording that a node is down", "node", n.Name)
-			plan.SetPresence(d.EditNode(id), grid.Down, time.Now())
+			plan.SetPresence(d.EditNode(id), grid.Down, r.clock.Now())
 		}
 		return nil
 	})

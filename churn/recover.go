@@ -35,11 +35,11 @@ type Recovery struct {
 func (r *Recovery) Needed() bool { return r.NewCoordinator || len(r.GiveUp.Groups) > 0 }
 
 // PlanRecovery asks all nodes what they have, and changes nothing.
-func PlanRecovery(ctx context.Context, net *p2pnet.Net) (*Recovery, error) {
+func PlanRecovery(ctx context.Context, net *p2pnet.Net, now time.Time) (*Recovery, error) {
 	r := &Recovery{}
 	for m := (*grid.Map)(nil); m != net.Map() && ctx.Err() == nil; {
 		m = net.Map()
-		r.survey(ctx, net, m)
+		r.survey(ctx, net, m, now)
 	}
 	m := r.Map
 	absent := func(id grid.NodeID) {
@@ -68,7 +68,7 @@ func PlanRecovery(ctx context.Context, net *p2pnet.Net) (*Recovery, error) {
 }
 
 // survey finds out who is there, and takes over any newer map.
-func (r *Recovery) survey(ctx context.Context, net *p2pnet.Net, m *grid.Map) {
+func (r *Recovery) survey(ctx context.Context, net *p2pnet.Net, m *grid.Map, now time.Time) {
 	ctx, cancel := context.WithTimeout(ctx, 2*censusTimeout)
 	defer cancel()
 	ids := m.Select(func(n *grid.Node) bool { return !n.Gone() })
@@ -85,7 +85,7 @@ func (r *Recovery) survey(ctx context.Context, net *p2pnet.Net, m *grid.Map) {
 		if answered[i] {
 			presence = grid.Up
 		}
-		plan.SetPresence(d.EditNode(id), presence, time.Now())
+		plan.SetPresence(d.EditNode(id), presence, now)
 		d.EditNode(id).Mute = usages[i].Mute
 		r.promises = append(r.promises, inventories[i].Copies...)
 	}

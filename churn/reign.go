@@ -55,6 +55,7 @@ func (c *Coordinator) beginReign(raft *consensus.Raft, term consensus.Term) *rei
 		r.work.Go(r.runResizes)
 		r.work.Go(r.runCensus)
 		r.work.Go(r.runCouncil)
+		r.work.Go(r.runInvites)
 		// Reports that went to the last leader are lost, not least about itself.
 		up := c.net.Map().Select(func(n *grid.Node) bool { return n.Presence == grid.Up })
 		_ = task.Each(up, func(_ int, id grid.NodeID) error { return r.checkOn(ctx, id) })

@@ -45,7 +45,7 @@ func (r *reign) runCensus(ctx context.Context) {
 		// The next merge may be due as soon as this one has ended.
 		contents, due = census.Contents(), time.Now().Add(max(censusInterval, censusPerNode*time.Duration(len(m.Nodes))))
 		contents.Buckets--
-		if r.update(ctx, census.record) != nil {
+		if r.update(ctx, func(d *grid.Draft) error { return census.record(d, r.clock.Now()) }) != nil {
 			task.Sleep(ctx, maxRetryPause)
 		}
 		r.work.Go(func(ctx context.Context) { greet(ctx, r.net) })

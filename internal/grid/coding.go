@@ -48,6 +48,7 @@ func (s *Settings) Code(c *codec.Coder) {
 func (i *Invite) Code(c *codec.Coder) {
 	codec.Bytes(c, &i.Digest)
 	codec.Int(c, &i.Expires)
+	codec.Int(c, &i.Seconds)
 	if c.Reading() {
 		i.Digest = bytes.Clone(i.Digest) // a map outlives the frame that brought it
 	}

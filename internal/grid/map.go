@@ -106,6 +106,7 @@ const (
 type Invite struct {
 	Digest  []byte // of the secret
 	Expires int64  // Unix seconds
+	Seconds int64  // that it was made to last
 }
 
 // Head is the part of a map that does not grow with the grid.

@@ -1,19 +1,33 @@
-// Package platform names what a node needs from its machine: a network and a
-// disk. The p2pnet and store packages provide the real ones, and testnet
+// Package platform names what a node needs from its machine: a network, a disk and
+// a clock. The p2pnet and store packages provide the real ones, and testnet
 // provides simulated ones, so that the same node runs on both.
 package platform
 
 import (
 	"context"
 	"io"
+	"time"
 )
 
-// Machine is one node's network and disk. Whoever starts a node on it hands it
+// Machine is one node's network, disk and clock. Whoever starts a node on it hands it
 // over: the node closes the Network and the Pages when it ends.
 type Machine struct {
 	Network Network
 	Files   Files
 	Pages   Pages
+	Clock   Clock
+}
+
+// Clock is a wall clock, which may jump, and differ from those of other machines. The
+// nil Clock is the system's. Timers and spans of time do not go by it.
+type Clock func() time.Time
+
+// Now returns the time, without a monotonic reading.
+func (c Clock) Now() time.Time {
+	if c == nil {
+		return time.Now().Round(0)
+	}
+	return c().Round(0)
 }
 
 // PeerID is the printable identity that a peer proves on every connection.

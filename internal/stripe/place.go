@@ -68,7 +68,7 @@ func (r Remedy) Needed() bool { return r.Move || r.Rescatter > 0 }
 // some nodes. Whether there is anything does not depend on the ID. The segment of an
 // absent node waits for it, as buckets do, unless the value can lose no more. A value
 // that was scattered over few nodes is widened once there are more.
-func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, now time.Time) Remedy {
+func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, absence func(grid.NodeID) time.Duration) Remedy {
 	if slices.ContainsFunc(nodes, func(n grid.NodeID) bool { return m.Node(n) == nil }) {
 		return Remedy{} // the map is behind
 	}
@@ -81,7 +81,7 @@ func RemedyFor(m *grid.Map, id slot.UploadID, needed int, nodes []grid.NodeID, n
 	for _, from := range nodes {
 		n := m.Node(from)
 		absent := n.Presence != grid.Up
-		lost := !n.Stores() || absent && now.Sub(time.Unix(n.Since, 0)) >= m.Settings.RebuildAfter
+		lost := !n.Stores() || absent && absence(from) >= m.Settings.RebuildAfter
 		switch {
 		case !lost && (!absent || tolerance > 0):
 		case len(free) > 0 && (tolerance >= 0 || !absent):

@@ -10,11 +10,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
-	"github.com/libp2p/go-libp2p/p2p/net/upgrader"
-	libp2ptls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	"github.com/multiformats/go-multistream"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
@@ -83,11 +80,11 @@ func secureAsStranger(ctx context.Context, conn net.Conn) (sec.SecureConn, error
 	if err != nil {
 		return nil, err
 	}
-	security, err := libp2ptls.New(libp2ptls.ID, key, []upgrader.StreamMuxer{{ID: yamux.ID}})
+	security, err := newSecurity(key)
 	if err != nil {
 		return nil, err
 	}
-	if err := multistream.SelectProtoOrFail(protocol.ID(libp2ptls.ID), conn); err != nil {
+	if err := multistream.SelectProtoOrFail(security.ID(), conn); err != nil {
 		return nil, err
 	}
 	return security.SecureOutbound(ctx, conn, "")

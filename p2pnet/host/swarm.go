@@ -15,7 +15,6 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/libp2p/go-libp2p/p2p/net/upgrader"
-	libp2ptls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
 	ma "github.com/multiformats/go-multiaddr"
@@ -77,7 +76,7 @@ func addTransport(sw *swarm.Swarm, key crypto.PrivKey) error {
 	muxer := *yamux.DefaultTransport
 	muxer.MaxStreamWindowSize = maxWindowBytes
 	muxers := []upgrader.StreamMuxer{{ID: yamux.ID, Muxer: &muxer}}
-	security, err := libp2ptls.New(libp2ptls.ID, key, muxers)
+	security, err := newSecurity(key)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/counters"
@@ -16,6 +17,7 @@ import (
 type Client struct {
 	net         *p2pnet.Net
 	incarnation grid.Incarnation
+	clock       platform.Clock
 	counters    *counters.Counters
 	tasks       *task.Group
 	window      window
@@ -27,8 +29,8 @@ type Client struct {
 }
 
 // New returns a client.
-func New(net *p2pnet.Net, incarnation grid.Incarnation, c *counters.Counters) *Client {
-	client := &Client{net: net, incarnation: incarnation, counters: c, tasks: task.NewGroup(), streams: newBudget(), work: newBudget()}
+func New(net *p2pnet.Net, incarnation grid.Incarnation, clock platform.Clock, c *counters.Counters) *Client {
+	client := &Client{net: net, incarnation: incarnation, clock: clock, counters: c, tasks: task.NewGroup(), streams: newBudget(), work: newBudget()}
 	client.waves.changed = task.NewSignal()
 	client.tasks.Go(client.waves.run)
 	return client

@@ -67,7 +67,7 @@ func (c *Client) newUploadID(key string) slot.UploadID {
 
 // begin opens an intent, unless a condition fails already.
 func (c *Client) begin(ctx context.Context, key string, m slot.Manifest, cond api.Condition) (*upload, error) {
-	u := &upload{Client: c, key: key, manifest: m, renewed: time.Now().Round(0)}
+	u := &upload{Client: c, key: key, manifest: m, renewed: c.clock.Now()}
 	if err := c.intend(ctx, requestFor(wire.Begin, nil, api.PutOptions{Condition: cond}), key, m, wire.Lease); err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ func (c *Client) begin(ctx context.Context, key string, m slot.Manifest, cond ap
 func (u *upload) prolong(ctx context.Context, size int64) error {
 	u.mu.Lock()
 	u.manifest.Size = max(u.manifest.Size, size)
-	m, sent := u.manifest, time.Now().Round(0)
+	m, sent := u.manifest, u.clock.Now()
 	u.mu.Unlock()
 	if err := u.intend(ctx, wire.Request{Op: wire.Prolong}, u.key, m, wire.Lease); err != nil {
 		return err
@@ -94,7 +94,7 @@ func (u *upload) prolong(ctx context.Context, size int64) error {
 func (u *upload) mayHaveLapsed() bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return time.Since(u.renewed).Abs() > wire.Lease/2
+	return u.clock.Now().Sub(u.renewed).Abs() > wire.Lease/2
 }
 
 // commit puts the manifest, and has the upload swept if that fails.

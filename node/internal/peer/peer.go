@@ -144,13 +144,13 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 		return fmt.Errorf("opening the store: %w", err)
 	}
 	p.closers = append(p.closers, p.store.Close)
-	if p.coordinator, err = churn.OpenCoordinator(p.net, machine.Files, log, p.end); err != nil {
+	if p.coordinator, err = churn.OpenCoordinator(p.net, machine.Files, machine.Clock, log, p.end); err != nil {
 		return fmt.Errorf("opening the coordinator's state: %w", err)
 	}
 	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, p.cfg.RebuildRate, log)
 	p.detector = churn.NewDetector(p.coordinator, hello, p.end)
-	p.Client = client.New(p.net, hello.Incarnation, &p.counters)
-	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Values: p.Client, Counters: &p.counters, Logger: log})
+	p.Client = client.New(p.net, hello.Incarnation, machine.Clock, &p.counters)
+	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Values: p.Client, Clock: machine.Clock, Counters: &p.counters, Logger: log})
 	p2pnet.Handle(p.net, p.serveReport)
 	p.closers = append(p.closers, func() error { return p.rememberEnd(hello.Incarnation) }, p.coordinator.Close, func() error {
 		p.Client.Close()

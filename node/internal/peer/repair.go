@@ -26,7 +26,7 @@ func (p *Peer) Check(ctx context.Context, repair bool) (api.CheckReport, error) 
 
 // Recover implements api.Backend.
 func (p *Peer) Recover(ctx context.Context, act bool) (api.Recovery, error) {
-	r, err := churn.PlanRecovery(ctx, p.net)
+	r, err := churn.PlanRecovery(ctx, p.net, p.cfg.Machine.Clock.Now())
 	if err != nil {
 		return api.Recovery{}, fmt.Errorf("%w: %w", api.ErrUnavailable, err)
 	}

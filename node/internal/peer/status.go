@@ -65,7 +65,7 @@ func (p *Peer) survey(ctx context.Context) survey {
 	}
 	return survey{
 		Map: d.Map, Usage: census.Usage, usages: census.Nodes, outlook: churn.OutlookOf(d.Map, census.Contents()),
-		stripes: stripesOf(d.Map, census.Usage),
+		stripes: stripesOf(d.Map, census.Usage, p.server.Absence),
 		agreed:  m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
 	}
 }

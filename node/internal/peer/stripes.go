@@ -26,7 +26,7 @@ type stripes struct {
 	mending                  bool
 }
 
-func stripesOf(m *grid.Map, u wire.Usage) stripes {
+func stripesOf(m *grid.Map, u wire.Usage, absence func(grid.NodeID) time.Duration) stripes {
 	s := stripes{tolerance: math.MaxInt, bestTolerance: math.MaxInt}
 	if len(u.Placements) > 0 {
 		s.bestTolerance = len(m.Hosts()) - stripe.MinNeeded
@@ -41,7 +41,7 @@ func stripesOf(m *grid.Map, u wire.Usage) stripes {
 			s.outOfReach += p.Values
 		}
 		s.values, s.bytes, s.tolerance = s.values+p.Values, s.bytes+p.Bytes, min(s.tolerance, tolerance)
-		s.mending = s.mending || stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, time.Now()).Needed()
+		s.mending = s.mending || stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, absence).Needed()
 	}
 	return s
 }

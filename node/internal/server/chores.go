@@ -37,11 +37,11 @@ const (
 )
 
 // until returns the wait for a time of the wall clock, which may jump meanwhile.
-func until(t slot.Time) time.Duration {
+func (h *holder) until(t slot.Time) time.Duration {
 	if t == slot.Never {
 		return never
 	}
-	return max(time.Millisecond, time.Duration(min(t-wallClock(), slot.Time(clockPause/time.Millisecond)))*time.Millisecond)
+	return max(time.Millisecond, time.Duration(min(t-h.wallClock(), slot.Time(clockPause/time.Millisecond)))*time.Millisecond)
 }
 
 // tend runs a chore when it is woken, when the map changes, and when it has asked to

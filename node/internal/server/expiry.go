@@ -12,13 +12,13 @@ import (
 // expire deletes the records whose time is up.
 func (h *holder) expire() (again time.Duration, err error) {
 	var due []store.Entry
-	now, size := wallClock(), 0
+	now, size := h.wallClock(), 0
 	next, err := h.bucket.Expired(now, func(e store.Entry) bool {
 		due, size = append(due, keep(e)), size+len(e.Record)
 		return len(due) >= choreRecords || size >= choreBytes
 	})
 	if err != nil || len(due) == 0 {
-		return until(next), err
+		return h.until(next), err
 	}
 	deleted := 0
 	err = h.do(h.ctx, false, func() (err error) {
@@ -63,7 +63,7 @@ func (h *holder) awaitDeletion(o *op, expired []store.Entry) verdict {
 	if !h.takesRounds(h.Net.Map()) {
 		return later
 	}
-	if _, err := h.deleteExpired(expired, o.clock()); err != nil {
+	if _, err := h.deleteExpired(expired, h.timeOf(o)); err != nil {
 		return later
 	}
 	h.await(o)

@@ -86,7 +86,7 @@ func (h *holder) supersede(ch *change.Change, hash lh.Hash, old store.Entry, rec
 	if before.Form() == slot.Striped {
 		grace = wire.After(stripedGrace)
 	}
-	if err := h.setIntent(&change.Change{}, store.Entry{}, slot.Intent{Manifest: before}, grace.Resolve(0, wallClock())); err != nil {
+	if err := h.setIntent(&change.Change{}, store.Entry{}, slot.Intent{Manifest: before}, grace.Resolve(0, h.wallClock())); err != nil {
 		h.Logger.Warn("a replaced value cannot be swept", "bucket", h.id, "error", err) // the write itself is staged
 	}
 	return nil
@@ -100,7 +100,7 @@ func (h *holder) writeIntent(o *op, user store.Entry) error {
 	if err = errors.Join(err, errGiven, errCurrent); err != nil {
 		return err
 	}
-	now := wallClock()
+	now := h.wallClock()
 	until, result, changes := o.Expiry.Resolve(0, now), change.Done, true
 	switch exists := old.Record != nil; {
 	case m.ID.Hash != o.hash, o.Op == wire.Prolong && !in.Open:

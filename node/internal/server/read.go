@@ -21,7 +21,7 @@ func (h *holder) read(o *op) verdict {
 	if err != nil {
 		return later // the copy is damaged, and is about to be replaced
 	}
-	if o.seesExpired(e.Record) {
+	if h.hasExpired(o, e.Record) {
 		if o.Sure {
 			return h.awaitDeletion(o, []store.Entry{keep(e)})
 		}
@@ -81,7 +81,7 @@ func (s *Server) serveRecover(ctx context.Context, _ grid.NodeID, m *wire.Recove
 	}
 	var match slot.Record
 	for _, r := range records[1:] {
-		if r != nil && bytes.Equal(r.Key(), m.Key) && !r.Traits().Expired(wallClock()) {
+		if r != nil && bytes.Equal(r.Key(), m.Key) && !r.Traits().Expired(s.wallClock()) {
 			match = r
 		}
 	}

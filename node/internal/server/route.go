@@ -43,17 +43,17 @@ func (o *op) reply(r wire.Reply) {
 
 func (o *op) refuse(status wire.Status) { o.reply(wire.Reply{Status: status, Uncertain: o.uncertain}) }
 
-// clock stands still for one op, so records that keep expiring cannot starve it.
-func (o *op) clock() slot.Time {
+// timeOf stands still for one op, so records that keep expiring cannot starve it.
+func (h *holder) timeOf(o *op) slot.Time {
 	if o.now == 0 {
-		o.now = wallClock()
+		o.now = h.wallClock()
 	}
 	return o.now
 }
 
-func (o *op) seesExpired(r slot.Record) bool {
+func (h *holder) hasExpired(o *op, r slot.Record) bool {
 	traits := r.Traits()
-	return traits.Expires != slot.Never && traits.Expired(o.clock())
+	return traits.Expires != slot.Never && traits.Expired(h.timeOf(o))
 }
 
 // verdict is what a holder makes of an op.

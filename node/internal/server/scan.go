@@ -30,7 +30,7 @@ const (
 func (h *holder) scan(o *op) verdict {
 	within := lh.Range{First: o.Range.First, Last: min(o.Range.Last, h.own.Last)}
 	if o.CountOnly && len(o.Key) == 0 && o.Where == "" {
-		if count, expired, err := h.bucket.CountVisible(within, o.clock()); err == nil && !expired {
+		if count, expired, err := h.bucket.CountVisible(within, h.timeOf(o)); err == nil && !expired {
 			o.reply(wire.Reply{Page: &wire.Page{Last: within.Last, Count: count}})
 			return taken
 		}
@@ -64,7 +64,7 @@ func (h *holder) page(o *op, within lh.Range) (page *wire.Page, expired []store.
 	page.Last, err = h.bucket.Walk(within, func(e store.Entry) bool {
 		switch {
 		case !bytes.HasPrefix(e.Record.Key(), o.Key):
-		case o.seesExpired(e.Record):
+		case h.hasExpired(o, e.Record):
 			expired = append(expired, keep(e))
 		case o.CountOnly && o.Where == "":
 			page.Count++

@@ -9,11 +9,13 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
@@ -28,6 +30,7 @@ type Config struct {
 	Store    *store.Store
 	Keeper   *churn.Keeper
 	Values   Values
+	Clock    platform.Clock
 	Counters *counters.Counters
 	Logger   *slog.Logger
 }
@@ -44,8 +47,9 @@ type Values interface {
 // Server is the server of one peer. It implements churn.Serving.
 type Server struct {
 	Config
-	tasks   *task.Group
-	waiting waitlist
+	tasks    *task.Group
+	waiting  waitlist
+	absences absences
 	// holders is replaced, never changed, and only under the keeper's lock.
 	holders  atomic.Pointer[map[lh.BucketID]*holder]
 	overflow task.Signal
@@ -62,6 +66,7 @@ type Server struct {
 func New(cfg Config) *Server {
 	s := &Server{Config: cfg, tasks: task.NewGroup(), overflow: task.NewSignal(), start: task.NewSignal()}
 	s.waiting.woken = task.NewSignal()
+	s.absences.since = map[grid.NodeID]time.Time{}
 	s.holders.Store(&map[lh.BucketID]*holder{})
 	s.Keeper.ServeWith(s)
 	s.Net.HandleInline(wire.KindRequest, s.serveRequest)
@@ -81,6 +86,7 @@ func (s *Server) Start() {
 	s.tasks.Go(s.runRounds)
 	s.tasks.Go(s.runWaitlist)
 	s.tasks.Go(s.runOverflow)
+	s.tasks.Go(s.runAbsences)
 }
 
 // Close ends all service, after the keeper and the net have ended.

@@ -58,7 +58,7 @@ func (u *upkeep) run() (again time.Duration, err error) {
 		u.scrub(placements)
 	}
 	if slices.ContainsFunc(placements, func(p wire.Placement) bool {
-		return stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, time.Now()).Needed()
+		return stripe.RemedyFor(m, slot.UploadID{}, p.Needed, p.Nodes, u.Absence).Needed()
 	}) {
 		return chorePause, u.eachStriped(0, math.MaxInt64, u.remedy)
 	}
@@ -68,10 +68,12 @@ func (u *upkeep) run() (again time.Duration, err error) {
 	return max(time.Until(u.scrubAt), chorePause), nil
 }
 
-// nextScrub goes by the clock, so that frequent epochs do not put it off. Buckets take turns.
+// nextScrub goes by the wall clock, so that frequent epochs do not put it off, but the wait
+// does not, so that no jump does. Buckets take turns.
 func (h *holder) nextScrub() time.Time {
 	offset := time.Duration(h.id) * 97 * time.Second % scrubPause
-	return time.Now().Add(-offset).Truncate(scrubPause).Add(offset + scrubPause)
+	now := h.Clock.Now().Add(-offset)
+	return time.Now().Add(now.Truncate(scrubPause).Add(scrubPause).Sub(now))
 }
 
 // eachStriped visits the bucket's striped records from a hash on, up to about so many
@@ -111,7 +113,7 @@ func (h *holder) stripedRecords(r lh.Range) (records []slot.Record, last lh.Hash
 
 // remedy takes the next step for one value.
 func (u *upkeep) remedy(r slot.Record, m slot.Manifest) error {
-	switch remedy := stripe.RemedyFor(u.Net.Map(), m.ID, m.Needed, m.Nodes(), time.Now()); {
+	switch remedy := stripe.RemedyFor(u.Net.Map(), m.ID, m.Needed, m.Nodes(), u.Absence); {
 	case remedy.Move:
 		return u.move(r.Key(), m, move{slot.SegmentIndex(slices.Index(m.Nodes(), remedy.From)), remedy.To})
 	case remedy.Rescatter > 0:

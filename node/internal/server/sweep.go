@@ -27,13 +27,13 @@ type lapse struct {
 // sweep gives up the uploads, and deletes the replaced values, whose time is up.
 func (h *holder) sweep() (again time.Duration, err error) {
 	var due []slot.UploadID
-	now := wallClock()
+	now := h.wallClock()
 	next, err := h.bucket.Lapsed(now, func(e store.Entry) bool {
 		due = append(due, slot.UploadOfIntent(e.Record.Key()))
 		return len(due) == maxSweeps
 	})
 	if err != nil || len(due) == 0 {
-		return until(next), err
+		return h.until(next), err
 	}
 	var lapses []lapse
 	err = h.do(h.ctx, true, func() (err error) {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -21,7 +20,7 @@ type edit struct {
 
 func refusal(r change.Result) edit { return edit{Outcome: change.Outcome{Result: r}} }
 
-func wallClock() slot.Time { return slot.TimeOf(time.Now()) }
+func (s *Server) wallClock() slot.Time { return slot.TimeOf(s.Clock.Now()) }
 
 // write stages a write. One that changes nothing is staged all the same, or an
 // outdated holder could answer it, and a late twin could undo that.
@@ -62,7 +61,7 @@ func (h *holder) write(o *op) verdict {
 func (h *holder) writeRecord(o *op, old store.Entry) error {
 	var now slot.Time
 	if o.Expiry != (wire.Expiry{}) || old.Record.Traits().Expires != slot.Never {
-		now = wallClock()
+		now = h.wallClock()
 	}
 	live := old.Record
 	if live.Traits().Expired(now) {

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
@@ -33,7 +34,10 @@ type machine struct {
 	disk            *sim.Disk
 	node            *node.Node // of the last run
 	running, frozen bool
+	clockAhead      atomic.Int64 // a time.Duration
 }
+
+func (m *machine) now() time.Time { return time.Now().Add(time.Duration(m.clockAhead.Load())) }
 
 // NewSimulated returns a grid without nodes, on an office's network and disks.
 func NewSimulated(seed uint64, grid node.GridConfig) *Simulated {
@@ -76,7 +80,7 @@ func (s *Simulated) Add(ctx context.Context, cfg node.Config) (i int, err error)
 }
 
 func (s *Simulated) start(ctx context.Context, i int, m *machine, cfg node.Config) error {
-	cfg.Machine = &platform.Machine{Network: s.Net.Attach(peerID(i))}
+	cfg.Machine = &platform.Machine{Network: s.Net.Attach(peerID(i)), Clock: m.now}
 	cfg.Machine.Files, cfg.Machine.Pages = m.disk.Open()
 	n, err := node.Start(ctx, cfg)
 	if err != nil {
@@ -106,6 +110,9 @@ func (s *Simulated) Client(i int) *node.Client { return s.Node(i).Client }
 
 // Disk returns a node's disk.
 func (s *Simulated) Disk(i int) *sim.Disk { return s.machine(i).disk }
+
+// SetClock puts a node's wall clock so far ahead of the true time.
+func (s *Simulated) SetClock(i int, ahead time.Duration) { s.machine(i).clockAhead.Store(int64(ahead)) }
 
 // Running implements Grid.
 func (s *Simulated) Running() (running []int) {
