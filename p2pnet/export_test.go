@@ -3,4 +3,4 @@ package p2pnet
 import "time"
 
 // TickAfter is a tick that comes so long after the last. Virtual time cannot leap.
-func (n *Net) TickAfter(gap time.Duration) { n.tickSearch(&alarm{last: time.Now().Add(-gap)}, 1, true) }
+func (n *Net) TickAfter(gap time.Duration) { n.tickSearch(&alarm{last: time.Now().Add(-gap)}, 1) }

@@ -93,8 +93,12 @@ func (e endpoint) HangUp(platform.PeerID, []string) {}
 func (e endpoint) Watch(platform.Watcher)           {}
 func (e endpoint) Announce(uint64) bool             { return false }
 
-func (e endpoint) Identify(context.Context, string) (platform.Identity, error) {
-	return platform.Identity{}, errors.ErrUnsupported
+// Identify takes a peer's ID for its address.
+func (e endpoint) Identify(_ context.Context, addr string) (platform.Identity, error) {
+	if _, listening := e.office.listeners.Load(platform.PeerID(addr)); !listening {
+		return platform.Identity{}, errors.New("connection refused")
+	}
+	return platform.Identity{Peer: platform.PeerID(addr)}, nil
 }
 
 func (e endpoint) Serve(l platform.Listener) error {
@@ -149,8 +153,8 @@ func (o *office) prepare(id grid.NodeID) *node {
 	return n
 }
 
-func (n *node) start() *node {
-	n.Start(p2pnet.Events{Silent: func(id grid.NodeID) { n.silent.Store(uint32(id)) }, Removed: func() { n.removed.Store(true) }})
+func (n *node) start(peers ...string) *node {
+	n.Start(p2pnet.Events{Silent: func(id grid.NodeID) { n.silent.Store(uint32(id)) }, Removed: func() { n.removed.Store(true) }}, peers...)
 	return n
 }
 

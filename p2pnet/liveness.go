@@ -51,12 +51,10 @@ func (n *Net) runTicker(ctx context.Context) {
 		for _, l := range n.allLinks() {
 			l.tick(now)
 		}
-		heard := false
 		for _, p := range n.allPeers() {
-			heard = heard || p.heard.Load() && p.id != n.Self()
 			n.tickPeer(p, now)
 		}
-		n.tickSearch(&alarm, now, heard)
+		n.tickSearch(&alarm, now)
 	}
 }
 

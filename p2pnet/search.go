@@ -9,25 +9,24 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
-// A node searches for members when it has cause to: it has woken or moved, hears
-// from nobody, or finds no coordinator. A node at rest spends nothing on that.
+// A node searches for members when it has cause to: it has woken or moved, or
+// finds no coordinator. A node at rest spends nothing on that.
 
 const (
 	// searchTicks pass between two rounds of a search, each of which tries up to
-	// searchWidth members that are out of touch.
+	// searchWidth members that are out of touch. A node that has others to ask, or
+	// is where the others look for it, tries only narrowWidth. Otherwise every
+	// election and every power cut would connect all to all.
 	searchTicks = 10
 	searchWidth = 16
-	// lonelyTicks without a word start a search. Every node that is up has a
-	// watcher, which calls it every watchTicks.
-	lonelyTicks = 4 * watchTicks
-	// absentTicks pass between two looks for absent members, which may be back with
-	// no idea where the others have gone.
-	absentTicks = 150
+	narrowWidth = 1
+	// peerTicks pass between two calls on the peers while a member is absent. It may
+	// be back there, with no idea where the others have gone.
+	peerTicks = 150
 	// minSleep is the gap between two ticks from which the machine has slept.
 	minSleep = 5 * time.Second
 	// A search that goes on asks the LAN announceBurst times, and then once in
@@ -42,7 +41,7 @@ type search struct {
 	wanted atomic.Bool
 	claims chan claim // until Start
 
-	changed, round, absent task.Signal
+	changed, round task.Signal
 
 	announcing *rate.Limiter
 	next       int         // rotates the members that a round tries
@@ -51,7 +50,7 @@ type search struct {
 
 func newSearch() search {
 	return search{
-		claims: make(chan claim, maxClaims), changed: task.NewSignal(), round: task.NewSignal(), absent: task.NewSignal(),
+		claims: make(chan claim, maxClaims), changed: task.NewSignal(), round: task.NewSignal(),
 		announcing: rate.NewLimiter(rate.Every(announcePause), announceBurst),
 	}
 }
@@ -68,6 +67,9 @@ func (n *Net) readAddrs() bool {
 	return !slices.Equal(was.addrs, now.addrs)
 }
 
+// displaced reports whether the map has other addresses for this node.
+func (n *Net) displaced() bool { return !slices.Equal(n.Addrs(), n.Map().Node(n.Self()).Addrs) }
+
 // Changed implements platform.Watcher.
 func (l listener) Changed() { l.search.changed.Raise() }
 
@@ -77,8 +79,8 @@ func (n *Net) Search() { n.search.wanted.Store(true) }
 
 // alarm is what the ticker keeps in order to notice a cause to search.
 type alarm struct {
-	last           time.Time
-	heard, rounded int64 // in ticks
+	last    time.Time
+	rounded int64 // the tick of the last round
 }
 
 // slept reports whether time has leapt since the last call. The monotonic clock
@@ -90,25 +92,18 @@ func (a *alarm) slept(now time.Time) bool {
 	return gap >= minSleep
 }
 
-func (n *Net) tickSearch(a *alarm, now int64, heard bool) {
+func (n *Net) tickSearch(a *alarm, now int64) {
 	s := &n.search
 	if a.slept(time.Now()) {
 		s.changed.Raise()
-	}
-	if heard {
-		a.heard = now
-	} else if now-a.heard >= lonelyTicks {
-		a.heard = now
-		if slices.ContainsFunc(n.Map().Nodes, func(node *grid.Node) bool { return node.Presence == grid.Up && node.ID != n.Self() }) {
-			n.Search()
-		}
 	}
 	if (a.rounded == 0 || now-a.rounded >= searchTicks) && s.wanted.Swap(false) {
 		a.rounded = now
 		s.round.Raise()
 	}
-	if now%absentTicks == 0 {
-		s.absent.Raise()
+	absent := func(node *grid.Node) bool { return !node.Gone() && node.Presence != grid.Up }
+	if now%peerTicks == 0 && slices.ContainsFunc(n.Map().Nodes, absent) {
+		n.callOnPeers()
 	}
 }
 
@@ -116,7 +111,7 @@ func (n *Net) runSearch(ctx context.Context) {
 	s := &n.search
 	n.network.Announce(uint64(n.Map().Grid))
 	n.callOnPeers()
-	if !slices.Equal(n.Addrs(), n.Map().Node(n.Self()).Addrs) {
+	if n.displaced() {
 		n.Search()
 	}
 	for {
@@ -124,21 +119,25 @@ func (n *Net) runSearch(ctx context.Context) {
 		case <-s.changed:
 			n.reconnect()
 		case <-s.round:
-			if s.announcing.Allow() {
-				n.network.Announce(uint64(n.Map().Grid))
-			}
-			for _, id := range n.pickOthers(helpers, func(node *grid.Node) bool { return n.peer(node.ID).inTouch() }) {
-				n.swap(id, nil)
-			}
-			n.seek(func(node *grid.Node) bool { return !node.Gone() })
-		case <-s.absent:
-			if n.Map().Leader == n.Self() || len(s.peers) > 0 {
-				n.seek(func(node *grid.Node) bool { return !node.Gone() && node.Presence != grid.Up })
-			}
+			n.searchRound()
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+func (n *Net) searchRound() {
+	if n.search.announcing.Allow() {
+		n.network.Announce(uint64(n.Map().Grid))
+	}
+	width, informants := searchWidth, n.pickOthers(helpers, func(node *grid.Node) bool { return n.peer(node.ID).inTouch() })
+	for _, id := range informants {
+		n.swap(id, nil)
+	}
+	if len(informants) == helpers || !n.displaced() {
+		width = narrowWidth
+	}
+	n.seek(width)
 }
 
 // reconnect calls the members that this node has dealt with, after a sleep or a
@@ -159,16 +158,16 @@ func (n *Net) reconnect() {
 	}
 }
 
-// seek tries some of the members that suit and are out of touch, and the peers.
-func (n *Net) seek(suits func(*grid.Node) bool) {
+// seek tries some of the members that are out of touch, and the peers.
+func (n *Net) seek(width int) {
 	m, s := n.Map(), &n.search
-	missing := m.Select(func(node *grid.Node) bool { return node.ID != n.Self() && suits(node) && !n.peer(node.ID).inTouch() })
-	for range min(len(missing), searchWidth) {
+	missing := m.Select(func(node *grid.Node) bool { return node.ID != n.Self() && !node.Gone() && !n.peer(node.ID).inTouch() })
+	for range min(len(missing), width) {
 		s.next = (s.next + 1) % len(missing)
 		node := m.Node(missing[s.next])
 		n.swap(node.ID, func() {
 			// A DHCP server that has lost its leases deals the same addresses out anew.
-			if len(node.Addrs) > 0 {
+			if len(node.Addrs) > 0 && n.displaced() {
 				n.tasks.Go(func(ctx context.Context) { n.callOn(ctx, node.Addrs[0]) })
 			}
 		})
@@ -176,47 +175,4 @@ func (n *Net) seek(suits func(*grid.Node) bool) {
 	if len(missing) > 0 {
 		n.callOnPeers()
 	}
-}
-
-func (n *Net) callOnPeers() {
-	s := &n.search
-	if len(s.peers) == 0 || !s.calling.CompareAndSwap(false, true) {
-		return
-	}
-	n.tasks.Go(func(ctx context.Context) {
-		defer s.calling.Store(false)
-		_ = task.Each(s.peers, func(_ int, addr string) error {
-			if unlisted := n.callOn(ctx, addr); unlisted != "" {
-				return n.askTheWay(ctx, unlisted, addr)
-			}
-			return nil
-		})
-	})
-}
-
-// callOn is visit that also swaps whereabouts with a member.
-func (n *Net) callOn(ctx context.Context, addr string) (unlisted platform.PeerID) {
-	member, unlisted := n.visit(ctx, addr)
-	if member != 0 {
-		n.swap(member, nil)
-	}
-	return unlisted
-}
-
-// askTheWay is for a peer that may have joined since this node last heard. It
-// cannot be believed, but may know where members are that can.
-func (n *Net) askTheWay(ctx context.Context, unlisted platform.PeerID, addr string) error {
-	var told wire.Meet
-	if err := n.callOnce(ctx, unlisted, []string{addr}, &wire.Meet{}, &told); err != nil {
-		return err
-	}
-	known := slices.DeleteFunc(told.Sightings, func(s wire.Sighting) bool { return s.Node == n.Self() || n.Map().Node(s.Node) == nil })
-	var addrs []string
-	for _, s := range known[:min(len(known), helpers)] {
-		addrs = append(addrs, s.Addrs...)
-	}
-	return task.Each(addrs, func(_ int, addr string) error {
-		n.callOn(ctx, addr)
-		return nil
-	})
 }

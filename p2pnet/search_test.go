@@ -24,3 +24,16 @@ func TestNodeThatWakesCatchesUpAtOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestPeerIsTriedAgainWhileAMemberIsAbsent(t *testing.T) {
+	inOffice(t, func(t *testing.T, o *office) {
+		early := o.prepare(1)
+		early.View().Install(o.edited(func(d *grid.Draft) { d.EditNode(2).Presence = grid.Down }).Since(0))
+		early.start(string(peerOf(2)))
+		time.Sleep(time.Minute)
+		late := o.start(2, o.first)
+		if time.Sleep(time.Minute); late.Map().Rev != early.Map().Rev {
+			t.Error("the late node was not called")
+		}
+	})
+}

@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
@@ -43,6 +45,11 @@ func (o office) verify() {
 	if status := o.settle(); len(status.Nodes) != len(o.Running()) {
 		o.t.Fatalf("the members are %+v", status.Nodes)
 	}
+	o.findRecord()
+}
+
+func (o office) findRecord() {
+	o.t.Helper()
 	for _, i := range o.Running() {
 		got, err := o.Client(i).Get(o.ctx, "k", node.Sure())
 		if must(o.t, err); string(got.Value) != fmt.Sprint(o.first) {
@@ -193,5 +200,11 @@ func TestLANOfFiftyReconnectsAtOnce(t *testing.T) {
 		must(t, err)
 	}
 	o.restartAtOnce(o.killAll())
-	o.verify()
+	// To settle, every node would ask every other. Here one asks all, and all ask one.
+	t.Log(time.Now(), "restarted")
+	o.await("all are up", func() bool {
+		status := o.status(0)
+		return status.Settled && !slices.ContainsFunc(status.Nodes, func(n node.NodeStatus) bool { return n.State != "up" })
+	})
+	o.findRecord()
 }

@@ -72,12 +72,13 @@ func TestGridFormsAgainOnShuffledAddresses(t *testing.T) {
 // A node is off while every other one moves, and comes back where it was.
 func TestNodeThatKnowsNoAddressIsFetched(t *testing.T) {
 	play(t, stage{nodes: 4, buckets: 2}, func(s *scene) {
-		sleeper := s.offLeader().holder
+		sleeper := s.addPupil() // Raft would keep calling a voter.
 		s.kill(sleeper)
 		for _, i := range s.Running() {
 			s.move(i, newAddr(i))
 			s.settle()
 		}
+		time.Sleep(10 * time.Second) // No call to it is still being retried.
 		s.restart(sleeper)
 		s.verify()
 	})
@@ -93,8 +94,11 @@ func TestCallersSeeNoErrorWhileRunningNodesMove(t *testing.T) {
 		}
 		stop()
 		s.verify()
-		// The map has every new address, or an invite would not work.
-		s.addPupil()
+		// Only what is in the map outlives a restart.
+		all := s.Running()
+		s.kill(all...)
+		s.restart(all...)
+		s.verify()
 	})
 }
 
