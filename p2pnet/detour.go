@@ -2,6 +2,7 @@ package p2pnet
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
@@ -21,6 +22,10 @@ const (
 	// this node is the one that is paused.
 	probeSteps = 7
 	probeStep  = 100 * time.Millisecond
+	// freshHelpersPerSecond bounds, after a burst of maxFreshHelpers, the dials to
+	// members that are only asked for help.
+	freshHelpersPerSecond = 1
+	maxFreshHelpers       = 2 * helpers
 )
 
 // lost reacts to a peer that cannot be reached directly.
@@ -61,7 +66,7 @@ func (n *Net) Knock(ctx context.Context, id grid.NodeID) {
 
 // probe returns the first member through which p answers, which may be p itself.
 func (n *Net) probe(ctx context.Context, p *peer) (grid.NodeID, bool) {
-	others := n.pickOthers(helpers, func(node *grid.Node) bool { return node.ID != p.id && node.Presence == grid.Up })
+	others := n.pickHelpers(helpers, func(node *grid.Node) bool { return node.ID != p.id && node.Presence == grid.Up })
 	answers := make(chan grid.NodeID, len(others)+1)
 	through := func(via grid.NodeID) Done {
 		return func(_ []byte, err error) {
@@ -99,6 +104,17 @@ func (n *Net) pickOthers(count int, suits func(*grid.Node) bool) []grid.NodeID {
 	}
 	start := int(n.turn.Add(1) % uint32(len(all)))
 	return append(all[start:], all[:start]...)[:count]
+}
+
+// pickHelpers is pickOthers that soon keeps to members which are in touch. A helper
+// that cannot be dialled is probed in turn, through more helpers, so after a power
+// cut all would otherwise dial all, again and again.
+func (n *Net) pickHelpers(count int, suits func(*grid.Node) bool) []grid.NodeID {
+	picked := n.pickOthers(count, suits)
+	if !slices.ContainsFunc(picked, func(id grid.NodeID) bool { return !n.peer(id).inTouch() && !n.freshHelpers.Allow() }) {
+		return picked
+	}
+	return n.pickOthers(count, func(node *grid.Node) bool { return suits(node) && n.peer(node.ID).inTouch() })
 }
 
 func (n *Net) relay(via grid.NodeID, to *peer, m wire.Message, timeout time.Duration, done Done) {

@@ -101,7 +101,7 @@ func (n *Net) AskAround() {
 func (n *Net) informants() []grid.NodeID {
 	m := n.Map()
 	voters := n.pickOthers(helpers, func(node *grid.Node) bool { return !node.Gone() && slices.Contains(m.Voters, node.ID) })
-	return append(voters, n.pickOthers(1, func(node *grid.Node) bool { return !node.Gone() && !slices.Contains(voters, node.ID) })...)
+	return append(voters, n.pickHelpers(1, func(node *grid.Node) bool { return !node.Gone() && !slices.Contains(voters, node.ID) })...)
 }
 
 // refresh is AskAround that waits for the answers, or for a given revision.

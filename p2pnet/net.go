@@ -36,16 +36,17 @@ type Net struct {
 	handlers [wire.Kinds]func(Incoming)
 	events   Events
 
-	self     atomic.Uint32 // zero before Start
-	fenced   atomic.Bool   // the grid has removed this node, which must do nothing more
-	ticks    atomic.Int64
-	fetching atomic.Uint64 // the newest revision that is being fetched
-	turn     atomic.Uint32 // rotates the choice of helpers
-	serving  chan struct{} // a token for each running handler
-	asking   *rate.Limiter
-	door     door
-	search   search
-	place    atomic.Pointer[place]
+	self         atomic.Uint32 // zero before Start
+	fenced       atomic.Bool   // the grid has removed this node, which must do nothing more
+	ticks        atomic.Int64
+	fetching     atomic.Uint64 // the newest revision that is being fetched
+	turn         atomic.Uint32 // rotates the choice of helpers
+	serving      chan struct{} // a token for each running handler
+	asking       *rate.Limiter
+	door         door
+	freshHelpers *rate.Limiter
+	search       search
+	place        atomic.Pointer[place]
 
 	mu     sync.RWMutex
 	closed bool
@@ -85,8 +86,9 @@ type peer struct {
 func New(network platform.Network, view *grid.View, log *slog.Logger) (*Net, error) {
 	n := &Net{
 		network: network, view: view, log: log, tasks: task.NewGroup(), door: newDoor(), search: newSearch(),
-		asking:  rate.NewLimiter(rate.Every(askInterval), 1),
-		serving: make(chan struct{}, maxHandlers), peers: map[grid.NodeID]*peer{}, links: map[*link]struct{}{},
+		asking:       rate.NewLimiter(rate.Every(askInterval), 1),
+		freshHelpers: rate.NewLimiter(freshHelpersPerSecond, maxFreshHelpers),
+		serving:      make(chan struct{}, maxHandlers), peers: map[grid.NodeID]*peer{}, links: map[*link]struct{}{},
 	}
 	n.HandleInline(wire.KindPing, func(in Incoming) { in.Reply(&wire.None{}) })
 	n.HandleInline(wire.KindRelay, n.serveRelay)

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
@@ -190,21 +189,28 @@ func TestLANLaptopComesBack(t *testing.T) {
 	o.verify()
 }
 
-// Fifty nodes on one /24 reconnect at once. Loopback is exempt from libp2p's limits.
+// Fifty nodes on one /24 reconnect at once, all to one. Loopback is exempt from
+// libp2p's limits, and this LAN is not.
 func TestLANOfFiftyReconnectsAtOnce(t *testing.T) {
-	const nodes, storing = 50, 6
-	o := startOffice(t, startLAN(t, nodes), 0, storing)
+	const clients = 50
+	o := startOffice(t, startLAN(t, 1+clients), 0, 1)
 	must(t, o.lan.PinNeighbours())
-	for range nodes - storing {
+	for range clients {
 		_, err := o.Add(o.ctx, node.Config{NoStore: new(true)})
 		must(t, err)
 	}
-	o.restartAtOnce(o.killAll())
-	// To settle, every node would ask every other. Here one asks all, and all ask one.
-	t.Log(time.Now(), "restarted")
-	o.await("all are up", func() bool {
-		status := o.status(0)
-		return status.Settled && !slices.ContainsFunc(status.Nodes, func(n node.NodeStatus) bool { return n.State != "up" })
-	})
+	// To settle, every node would ask every other.
+	allAre := func(state string) func() bool {
+		return func() bool {
+			return !slices.ContainsFunc(o.status(0).Nodes[1:], func(n node.NodeStatus) bool { return n.State != state })
+		}
+	}
+	absent := o.Running()[1:]
+	for _, i := range absent {
+		must(t, o.Kill(i))
+	}
+	o.await("all are missed", allAre("down"))
+	o.restartAtOnce(absent)
 	o.findRecord()
+	o.await("all are back", allAre("up"))
 }
