@@ -57,7 +57,7 @@ func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
 		}
 	}
 	if !seat.Position.IsParity() {
-		b.records = &records{notables: newNotables(&s.memory)}
+		b.records = newRecords(&s.memory)
 		b.columns[0].index = newIndex(&s.memory)
 	}
 	return b

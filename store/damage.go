@@ -124,7 +124,8 @@ func (b *Bucket) Revive() {
 		return true
 	})
 	c.index.release()
-	b.err, b.full, b.records, c.index = nil, false, &records{}, newIndex(&b.store.memory)
+	b.records.release()
+	b.err, b.full, b.records, c.index = nil, false, newRecords(&b.store.memory), newIndex(&b.store.memory)
 	_, _ = s.each(0, func(r slot.Rank, cell []byte) bool { b.found(r, cell); return true })
 	_ = b.commit(c, c.head, c.head) // its last writes may have been acknowledged
 }

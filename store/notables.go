@@ -90,17 +90,19 @@ func (b *Bucket) CountVisible(r lh.Range, now slot.Time) (count int64, expired b
 // Expired visits the users' records whose time is up, oldest first, until visit has
 // had enough. It returns when the first of the others expires, which may be Never.
 func (b *Bucket) Expired(now slot.Time, visit func(Entry) (enough bool)) (next slot.Time, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	return b.due(b.records.expiring, now, visit)
 }
 
 // Lapsed is Expired for intents.
 func (b *Bucket) Lapsed(now slot.Time, visit func(Entry) (enough bool)) (next slot.Time, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	return b.due(b.records.intents, now, visit)
 }
 
 func (b *Bucket) due(x *index, now slot.Time, visit func(Entry) bool) (slot.Time, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
 	if b.err != nil {
 		return slot.Never, b.err
 	}

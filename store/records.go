@@ -21,6 +21,8 @@ type records struct {
 	floors []int
 }
 
+func newRecords(m *memory) *records { return &records{notables: newNotables(m)} }
+
 func (r *records) unreserve() {
 	for i := range r.classes {
 		clear(r.classes[i].reserved)

@@ -49,7 +49,7 @@ func TestInstallFromAGitURL(t *testing.T) {
 		"identical", "no fault")
 }
 
-const importer = `package main
+const outsideProgram = `package main
 
 import (
 	"context"
@@ -82,7 +82,7 @@ func TestInstallAsALibrary(t *testing.T) {
 		go mod init example.com/importer
 		go mod edit -require github.com/lhgrid/lhgrid@v0.0.0 -replace "github.com/lhgrid/lhgrid=$CHECKOUT"
 		cp "$CHECKOUT/go.sum" .
-		go run -mod=mod .`, "SOURCE="+importer),
+		go run -mod=mod .`, "SOURCE="+outsideProgram),
 		"room/1 is booked")
 }
 
