@@ -48,6 +48,11 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 		}
 		return run(p, nil), nil
 	}
+	if cfg.Invite != "" { // before the folder is touched
+		if err := peer.CheckInvite(cfg.Invite); err != nil {
+			return nil, err
+		}
+	}
 	h, err := openHome(cfg)
 	if err != nil {
 		return nil, err

@@ -151,6 +151,9 @@ func (n *Net) callOnce(ctx context.Context, to platform.PeerID, addrs []string, 
 	dialCtx, dialled := context.WithTimeout(ctx, firstFrameTimeout)
 	defer dialled()
 	stream, err := n.network.Dial(dialCtx, to, addrs, platform.CallLane)
+	if other, ok := errors.AsType[*platform.VersionError](err); ok {
+		return wire.Errorf(wire.Refused, "%v", other)
+	}
 	if err != nil {
 		return wire.Errorf(wire.Unreachable, "%v", err)
 	}

@@ -116,7 +116,7 @@ func (l *link) dial(ctx context.Context) {
 		return
 	}
 	stream, err := l.open(dialCtx)
-	if err != nil {
+	if l.net.noteVersion(l.peer, err); err != nil {
 		l.fail(err, silent)
 		return
 	}

@@ -71,12 +71,13 @@ type peer struct {
 	heard atomic.Bool   // since the last tick
 	links [platform.Lanes]atomic.Pointer[link]
 	// via, unless zero, is the member that relays calls to the peer.
-	via       atomic.Uint32
-	searching atomic.Bool // for such a member
-	watched   atomic.Bool
-	met       atomic.Bool // it has talked to this run
-	lead      atomic.Pointer[lead]
-	checking  atomic.Bool // a claim about its address
+	via          atomic.Uint32
+	searching    atomic.Bool // for such a member
+	otherVersion atomic.Pointer[platform.VersionError]
+	watched      atomic.Bool
+	met          atomic.Bool // it has talked to this run
+	lead         atomic.Pointer[lead]
+	checking     atomic.Bool // a claim about its address
 
 	quiet  int           // ticks; the ticker's alone
 	downAt grid.Revision // the map watcher's alone

@@ -139,7 +139,7 @@ func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	s.stop()
 
 	format := filepath.Join(f.dir, "format")
-	must(t, os.WriteFile(format, []byte("lhgrid 2\n"), 0o600))
+	must(t, os.WriteFile(format, []byte("lhgrid 2\nand more\n"), 0o600))
 	before := contents(t, f.dir)
 	f.run("start").exits(exitFailure, "data format 2", "newer lhgrid")
 	f.run("join", invite).exits(exitFailure, "data format 2")
@@ -148,6 +148,20 @@ func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	must(t, os.WriteFile(format, []byte("lhgrid 1\n"), 0o600))
 	f.serve("start")
 	equal(t, f.ok("get", "k"), "v")
+}
+
+// Even an empty grid, which a join may replace, stays as it is.
+func TestNewerOrDamagedInviteIsRefusedUntouched(t *testing.T) {
+	t.Parallel()
+	f := newFolder(t)
+	s := f.serve("start", loopback)
+	invite := f.ok("invite")
+	s.stop()
+
+	before := contents(t, f.dir)
+	f.run("join", strings.Replace(invite, "lhgrid1-", "lhgrid2-", 1)).exits(exitFailure, "format 2", "newer lhgrid")
+	f.run("join", invite[:len(invite)-5]).exits(exitUsage, "damaged")
+	equal(t, maps.Equal(before, contents(t, f.dir)), true)
 }
 
 func TestLostDataIsNotTakenForAnEmptyFolder(t *testing.T) {

@@ -5,6 +5,7 @@ package platform
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"time"
 )
@@ -56,6 +57,13 @@ type RunID uint64
 type Identity struct {
 	Peer PeerID
 	Run  RunID
+}
+
+// VersionError is the failure to reach a peer that speaks another wire version.
+type VersionError struct{ Theirs, Ours uint8 }
+
+func (e *VersionError) Error() string {
+	return fmt.Sprintf("the peer speaks wire version %d and this node version %d: upgrade the older one", e.Theirs, e.Ours)
 }
 
 // Network connects a node to its peers.

@@ -160,7 +160,7 @@ func TestOtherVersionsAreNamed(t *testing.T) {
 		_ = s.Close()
 	})
 	_, err = a.Dial(t.Context(), b.Self(), nil, platform.CallLane)
-	if err == nil || !strings.Contains(err.Error(), "version 7 and this node version 1") {
+	if _, ok := errors.AsType[*platform.VersionError](err); !ok || !strings.Contains(err.Error(), "version 7 and this node version 1") {
 		t.Fatalf("got %v", err)
 	}
 }

@@ -48,8 +48,7 @@ func propose(s io.ReadWriteCloser, id protocol.ID) error {
 		return err
 	}
 	if greeting[0] != wireVersion {
-		return fmt.Errorf("the peer speaks wire version %d and this node version %d: upgrade the older one",
-			greeting[0], wireVersion)
+		return &platform.VersionError{Theirs: greeting[0], Ours: wireVersion}
 	}
 	return nil
 }

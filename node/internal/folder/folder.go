@@ -112,7 +112,8 @@ func inspect(dir string) (marked bool, err error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return false, err
 	}
-	number, ours := strings.CutPrefix(strings.TrimSpace(string(text)), formatPrefix)
+	line, _, _ := strings.Cut(string(text), "\n") // a later format may say more
+	number, ours := strings.CutPrefix(strings.TrimSpace(line), formatPrefix)
 	version, err := strconv.Atoi(number)
 	switch {
 	case !ours || err != nil || version < 1:

@@ -22,6 +22,7 @@ import (
 )
 
 const (
+	// invitePrefix ends in the version of what follows it.
 	invitePrefix   = "lhgrid1-"
 	maxInviteBytes = 8 << 10
 	secretBytes    = 16
@@ -64,7 +65,12 @@ func (i *invite) String() string {
 // parseInvite ignores white space, which mail and chat programs add to long lines.
 func parseInvite(text string) (invite, error) {
 	var i invite
-	encoded, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), invitePrefix)
+	text = strings.Join(strings.Fields(text), "")
+	var version uint32
+	if _, err := fmt.Sscanf(text, "lhgrid%d-", &version); err == nil && version > 1 {
+		return i, fmt.Errorf("%w: the invite has format %d, and this lhgrid reads format 1 at most; run a newer lhgrid", api.ErrRefused, version)
+	}
+	encoded, ok := strings.CutPrefix(text, invitePrefix)
 	if !ok {
 		return i, fmt.Errorf("%w: that is not an invite; one starts with %q, and comes from \"lhgrid invite\" on a member", api.ErrInvalid, invitePrefix)
 	}
@@ -74,6 +80,12 @@ func parseInvite(text string) (invite, error) {
 		return i, fmt.Errorf("%w: the invite is damaged or cut short; copy the whole line again", api.ErrInvalid)
 	}
 	return i, nil
+}
+
+// CheckInvite fails for a text that no grid could take for an invite.
+func CheckInvite(text string) error {
+	_, err := parseInvite(text)
+	return err
 }
 
 // Invite implements api.Backend.

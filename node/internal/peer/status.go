@@ -9,6 +9,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
@@ -44,6 +45,8 @@ type survey struct {
 	usages  map[grid.NodeID]wire.Usage
 	outlook churn.Outlook
 	stripes stripes
+	// otherVersion tells why a node cannot talk to this one, if it is that.
+	otherVersion func(grid.NodeID) *platform.VersionError
 	// agreed is set if the coordinator's map says the same of who is up, and has
 	// not changed meanwhile.
 	agreed bool
@@ -65,8 +68,9 @@ func (p *Peer) survey(ctx context.Context) survey {
 	}
 	return survey{
 		Map: d.Map, Usage: census.Usage, usages: census.Nodes, outlook: churn.OutlookOf(d.Map, census.Contents()),
-		stripes: stripesOf(d.Map, census.Usage, p.server.Absence),
-		agreed:  m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
+		stripes:      stripesOf(d.Map, census.Usage, p.server.Absence),
+		otherVersion: p.net.OtherVersion,
+		agreed:       m == census.Map && !d.Changed() && m.IsUp(p.net.Self()),
 	}
 }
 

@@ -17,6 +17,9 @@ func warnings(s survey) []api.Warning {
 	warn := func(code, format string, args ...any) {
 		list = append(list, api.Warning{Code: code, Text: fmt.Sprintf(format, args...)})
 	}
+	if others := s.otherVersions(); others != "" {
+		warn("other-version", "These nodes run another version of lhgrid, and cannot talk to this one: %s. Upgrade the older ones.", others)
+	}
 	if absent := s.names(func(n *grid.Node) bool { return !n.Gone() && !n.NoStore && n.Presence != grid.Up }); absent != "" {
 		warn("nodes-absent", "Not running: %s. Start them again, or evict those that are gone for good.", absent)
 	}
@@ -67,6 +70,16 @@ func (s survey) names(match func(*grid.Node) bool) string {
 		names = append(names, s.Name(id))
 	}
 	return strings.Join(names, ", ")
+}
+
+func (s survey) otherVersions() string {
+	var others []string
+	for _, n := range s.Nodes {
+		if v := s.otherVersion(n.ID); v != nil && !n.Gone() {
+			others = append(others, fmt.Sprintf("%s (wire version %d, not %d)", n.Name, v.Theirs, v.Ours))
+		}
+	}
+	return strings.Join(others, ", ")
 }
 
 // sharingMachine names the first storing nodes that have the same main address.

@@ -114,6 +114,9 @@ func (s *Simulated) Disk(i int) *sim.Disk { return s.machine(i).disk }
 // SetClock puts a node's wall clock so far ahead of the true time.
 func (s *Simulated) SetClock(i int, ahead time.Duration) { s.machine(i).clockAhead.Store(int64(ahead)) }
 
+// SetWireVersion has a node that does not run, or is yet to be added, speak a wire version.
+func (s *Simulated) SetWireVersion(i int, version uint8) { s.Net.SetWireVersion(peerID(i), version) }
+
 // Running implements Grid.
 func (s *Simulated) Running() (running []int) {
 	s.mu.Lock()

@@ -91,6 +91,9 @@ func (e *endpoint) connect(ctx context.Context, peer platform.PeerID, addrs []st
 	if target.run == nil || target.run.listener == nil {
 		return nil, nil, syscall.ECONNREFUSED
 	}
+	if target.version != e.machine.version {
+		return nil, nil, &platform.VersionError{Theirs: target.version + 1, Ours: e.machine.version + 1}
+	}
 	e.connected[target.run], target.run.connected[e] = true, true
 	near, far = newStream(e, back), newStream(target.run, out)
 	near.peer, far.peer = far, near

@@ -41,12 +41,13 @@ type Net struct {
 
 // machine outlives the runs of its node.
 type machine struct {
-	id     platform.PeerID
-	addr   string
-	moved  bool
-	run    *endpoint // nil while the node does not run
-	paused bool
-	off    bool
+	id      platform.PeerID
+	addr    string
+	moved   bool
+	version uint8     // of the wire, counted from the first
+	run     *endpoint // nil while the node does not run
+	paused  bool
+	off     bool
 }
 
 // link is one direction between two machines.
@@ -91,6 +92,11 @@ func (n *Net) Attach(id platform.PeerID) platform.Network {
 		e.machine.run, e.machine.off = e, false
 	})
 	return e
+}
+
+// SetWireVersion has a machine's next run speak a wire version. At first, all speak version 1.
+func (n *Net) SetWireVersion(id platform.PeerID, version uint8) {
+	n.change(func() { n.machine(id).version = version - 1 })
 }
 
 // SetDelay sets the one-way latency, drawn for each write. A stream keeps its order.

@@ -1,0 +1,122 @@
+package testnet_test
+
+import (
+	"flag"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lhgrid/lhgrid/node"
+	"github.com/lhgrid/lhgrid/testnet"
+)
+
+var overwrites = flag.Int("overwrites", 8000, "the writes of TestEndlessOverwritesKeepMemoryLogAndDiskBounded")
+
+const (
+	// overwriteLaps is how often the test measures, and overwriters how many write at once.
+	overwriteLaps, overwriters = 8, 250
+	// However few the writes are, they come to about this much.
+	minOverwrittenBytes = 64 << 20
+
+	// The log is trimmed at 32 MiB, by segments of 8, and grows during that checkpoint.
+	maxLogBytes = 64 << 20
+	// Badger's newest value log appears to have 32 MiB.
+	maxPagesBytes = 96 << 20
+	// maxHeapBytes is for all three nodes, each of which may keep 32 MiB of its log for readers.
+	maxHeapBytes = 192 << 20
+	// maxTableBytes is far less than the ten bytes that each write would take.
+	maxTableBytes = 16 << 10
+)
+
+// bytesIn adds up the files in a node's folder whose paths have a given part.
+func (g localGrid) bytesIn(i int, part string) (total int64) {
+	_ = filepath.WalkDir(g.Dir(i), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !strings.Contains(filepath.ToSlash(path[len(g.Dir(i)):]), part) {
+			return nil // files come and go
+		}
+		if info, err := entry.Info(); err == nil {
+			total += info.Size()
+		}
+		return nil
+	})
+	return total
+}
+
+func liveHeap() int64 {
+	runtime.GC()
+	runtime.GC() // the second empties the pools
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+// overwriteLap has each writer, turn by turn, overwrite its own key, put and delete a new
+// one, and put a new one that expires.
+func (g localGrid) overwriteLap(lap, turns int, values []byte) error {
+	var writers errgroup.Group
+	for w := range overwriters {
+		c, random := g.Client(w%3), rand.New(rand.NewPCG(uint64(lap), uint64(w)))
+		put := func(key string, opts ...node.Option) error {
+			_, err := c.Put(g.t.Context(), key, values[random.IntN(len(values)):], opts...)
+			return err
+		}
+		writers.Go(func() (err error) {
+			for turn := 0; turn < turns && err == nil; turn++ {
+				switch fresh := fmt.Sprint(lap, "/", w, "/", turn/4); turn % 4 {
+				case 0:
+					err = put(fmt.Sprint("kept/", w))
+				case 1:
+					err = put(fresh)
+				case 2:
+					_, err = c.Delete(g.t.Context(), fresh)
+				case 3:
+					err = put(fresh, node.TTL(time.Millisecond))
+				}
+			}
+			return err
+		})
+	}
+	return writers.Wait()
+}
+
+// The test is not parallel, as the nodes' heap is that of this process.
+func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
+	before, g := liveHeap(), startGrid(t, testnet.Config{}, 3, node.Config{})
+	g.ctx = t.Context() // millions take longer than patience lasts
+	turns := (*overwrites/overwriteLaps/overwriters + 3) / 4 * 4
+	values := noise(1, max(400, 2*minOverwrittenBytes / *overwrites))
+	for lap := range overwriteLaps {
+		must(t, g.overwriteLap(lap, turns, values))
+		g.await("the expired records are deleted", func() bool { return g.status(0).Records == overwriters })
+		heap := liveHeap() - before
+		var log, pages int64
+		for i := range 3 {
+			log, pages = max(log, g.bytesIn(i, "/files/")), max(pages, g.bytesIn(i, "/pages/"))
+		}
+		t.Logf("after %d writes: heap %d KiB, log %d KiB, pages %d KiB", (lap+1)*turns*overwriters, heap>>10, log>>10, pages>>10)
+		if heap > maxHeapBytes || log > maxLogBytes || pages > maxPagesBytes {
+			t.Fatal("that is too much")
+		}
+	}
+	g.checkClean()
+
+	// A successor's first checkpoint has the request table, and little else.
+	for i := range 3 {
+		_, err := g.Client(i).Put(g.ctx, "last", nil)
+		must(t, err)
+	}
+	successor, err := g.Add(g.ctx, node.Config{})
+	must(t, err)
+	must(t, g.Leave(g.ctx, 1))
+	g.settle()
+	if size := g.bytesIn(successor, "/files/checkpoint"); size == 0 || size > maxTableBytes {
+		t.Errorf("the successor's checkpoint has %d bytes", size)
+	}
+}
