@@ -2,6 +2,7 @@ package churn
 
 import (
 	"context"
+	"math/rand/v2"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -76,11 +77,16 @@ func (c Census) record(d *grid.Draft, now time.Time) error {
 	return nil
 }
 
-// greet calls on the nodes that the map counts as absent. One that runs learns
+// maxGreeted keeps the dials of machines that are off from taking all of libp2p's 160
+// places, behind which those of live nodes would wait.
+const maxGreeted = 16
+
+// greet calls on some of the nodes that the map counts as absent. One that runs learns
 // where this node is now. If the grid was recovered without this node, it says so.
 func greet(ctx context.Context, net *p2pnet.Net) {
 	absent := net.Map().Select(func(n *grid.Node) bool { return !n.Gone() && n.Presence != grid.Up && n.ID != net.Self() })
-	_ = task.Each(absent, func(_ int, id grid.NodeID) error {
+	rand.Shuffle(len(absent), func(i, j int) { absent[i], absent[j] = absent[j], absent[i] })
+	_ = task.Each(absent[:min(len(absent), maxGreeted)], func(_ int, id grid.NodeID) error {
 		net.Knock(ctx, id)
 		return nil
 	})

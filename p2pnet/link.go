@@ -35,6 +35,7 @@ type link struct {
 	proven    atomic.Bool // the peer has talked to us as a member
 	in        codec.Coder // the reading goroutine's alone
 	silent    int         // ticks without a word while calls waited; the ticker's alone
+	crowded   int         // such ticks that the other lane has excused; the ticker's too
 
 	mu     sync.Mutex
 	out    codec.Coder
@@ -165,7 +166,7 @@ func (l *link) run(ctx context.Context, frames *frameReader) {
 
 func (l *link) progress(partial bool) {
 	l.heard.Store(true)
-	l.peer.heard.Store(true)
+	l.peer.heard[l.lane].Store(true)
 	if partial {
 		l.receiving.Store(true)
 	}

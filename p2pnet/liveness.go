@@ -20,6 +20,9 @@ const (
 	// fail the link.
 	pingTicks   = 2
 	silentTicks = 7
+	// Lanes share a connection, so one may be stuck behind the other's bytes. Up to
+	// crowdedTicks in which the other is heard do not count as silence.
+	crowdedTicks = 100
 	// watchTicks of quiet prompt a ping to a watched peer.
 	watchTicks = 4
 	// detourTicks pass between tries of the direct way to a peer with a detour.
@@ -59,8 +62,11 @@ func (n *Net) runTicker(ctx context.Context) {
 }
 
 func (n *Net) tickPeer(p *peer, now int64) {
-	if p.quiet++; p.heard.Swap(false) {
-		p.quiet = 0
+	p.quiet++
+	for lane := range p.heard {
+		if p.heard[lane].Swap(false) {
+			p.quiet = 0
+		}
 	}
 	if p.quiet >= watchTicks && p.watched.Load() {
 		p.quiet = 0
@@ -88,8 +94,14 @@ func (l *link) tick(now int64) {
 	if l.receiving.Swap(false) {
 		_ = l.call(&wire.Ping{}, 0, nil) // the sender's own pings are stuck behind its frame
 	}
-	if l.silent++; l.heard.Swap(false) || !waiting || l.peer.id == l.net.Self() {
-		l.silent = 0
+	switch other := platform.Lanes - 1 - l.lane; {
+	case l.heard.Swap(false) || !waiting || l.peer.id == l.net.Self():
+		l.silent, l.crowded = 0, 0
+	case l.silent >= pingTicks && l.crowded < crowdedTicks && l.peer.heard[other].Load():
+		l.silent, l.crowded = pingTicks, l.crowded+1
+		return
+	default:
+		l.silent++
 	}
 	switch l.silent {
 	case pingTicks:

@@ -67,8 +67,8 @@ type Events struct {
 // peer is what is known of another member, or of this node as its own callee.
 type peer struct {
 	id    grid.NodeID
-	rev   atomic.Uint64 // the newest revision that it has told of
-	heard atomic.Bool   // since the last tick
+	rev   atomic.Uint64               // the newest revision that it has told of
+	heard [platform.Lanes]atomic.Bool // since the last tick
 	links [platform.Lanes]atomic.Pointer[link]
 	// via, unless zero, is the member that relays calls to the peer.
 	via          atomic.Uint32

@@ -340,3 +340,20 @@ func TestScrubRecomputesASegmentThatNobodyReads(t *testing.T) {
 		}
 	})
 }
+
+// Both lanes share a connection, so pings wait behind a segment.
+func TestSegmentsOnASlowLinkGetNobodySuspected(t *testing.T) {
+	play(t, roomy(4), func(s *scene) {
+		s.overwrite("ordinary")
+		s.Net.SetBandwidth(80 << 10)
+		stop := s.startTraffic()
+		s.put("secret/", noise(1, 1<<20), node.Striped())
+		must(s.t, s.read(s.caller, "secret/"))
+		stop()
+		for _, i := range s.Running() {
+			if n := s.selfOf(i).Suspicions; n > 0 {
+				s.t.Errorf("%s has raised %d suspicions", s.Name(i), n)
+			}
+		}
+	})
+}
