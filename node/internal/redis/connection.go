@@ -72,7 +72,7 @@ func (s *session) helloOptions(args [][]byte) (err error) {
 		case option == "setname" && len(args) > 1:
 			err, args = setName(&s.name, "Client names", args[1]), args[2:]
 		default:
-			err = errorf("ERR Syntax error in HELLO option '%s'", clip(args[0], maxEchoBytes))
+			err = errorf("ERR Syntax error in HELLO option '%s'", clip(args[0], maxOptionBytes))
 		}
 	}
 	return err
@@ -149,7 +149,7 @@ func (s *session) clientSetInfo(r request) (resp.Reply, error) {
 	case "lib-ver":
 		return ok, setName(&s.libVersion, option, r.args[1])
 	}
-	return nil, errorf("ERR Unrecognized option '%s'", clip(r.args[0], maxEchoBytes))
+	return nil, errorf("ERR Unrecognized option '%s'", clip(r.args[0], maxOptionBytes))
 }
 
 func (s *session) clientInfo(request) (resp.Reply, error) {

@@ -42,7 +42,7 @@ func errorReply(err error) resp.Error {
 	code := "ERR "
 	switch {
 	case errors.Is(err, api.ErrUnknownOutcome):
-		return resp.Error("UNCERTAIN " + err.Error() + "; read the key to see whether the write took effect")
+		code = "UNCERTAIN "
 	case errors.Is(err, api.ErrNotNumber):
 		return errNotInteger
 	case errors.Is(err, api.ErrOverflow):
@@ -61,8 +61,12 @@ func errArity(command string) error {
 	return errorf("ERR wrong number of arguments for '%s' command", command)
 }
 
-// maxEchoBytes bounds the caller's words in an error.
-const maxEchoBytes = 128
+// These bound the caller's words in an error. Redis has the first, and quotes an
+// unknown option whole.
+const (
+	maxEchoBytes   = 128
+	maxOptionBytes = 1024
+)
 
 // clip cuts a caller's word as Redis does for an error: at a length, or at a zero byte.
 func clip(word []byte, length int) []byte {

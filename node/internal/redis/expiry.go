@@ -82,7 +82,7 @@ func parseProviso(args [][]byte) (p proviso, _ error) {
 	for _, arg := range args {
 		flag := map[string]*bool{"nx": &p.nx, "xx": &p.xx, "gt": &p.gt, "lt": &p.lt}[keyword(arg)]
 		if flag == nil {
-			return p, errorf("ERR Unsupported option %s", clip(arg, maxEchoBytes))
+			return p, errorf("ERR Unsupported option %s", clip(arg, maxOptionBytes))
 		}
 		*flag = true
 	}

@@ -28,7 +28,7 @@ const (
 //
 // Replies are never queued: a slow reader holds up its own commands. But many clients
 // send a whole pipeline before they read, so while a write is stuck the link takes in
-// their input, which is the smaller of the two where it matters.
+// their input, which unlike the replies is no larger than what they chose to send.
 type link struct {
 	conn net.Conn
 	ctx  context.Context

@@ -100,7 +100,7 @@ func (s *session) getRange(r request) (resp.Reply, error) {
 }
 
 // claimReader claims the memory that a reader of a key's value needs: all of a striped
-// value, and a chunk of any other. A stale size does no harm, so the search is plain.
+// value, and about a chunk of any other. A stale size does no harm, so the search is plain.
 func (s *session) claimReader(key string) error {
 	e, err := s.look(key, false)
 	if err != nil {

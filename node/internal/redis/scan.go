@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// defaultScanCount is Redis's 10 times ten, since a step here crosses the network.
+	// defaultScanCount is ten times Redis's, since a step here crosses the network.
 	defaultScanCount = 100
 	// maxScanCount bounds one step of SCAN, whose COUNT is only a hint.
 	maxScanCount = 2048
