@@ -1,6 +1,7 @@
 package testnet_test
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"io/fs"
@@ -25,7 +26,7 @@ const (
 	// However few the writes are, they come to about this much.
 	minOverwrittenBytes = 64 << 20
 
-	// The log is trimmed at 32 MiB, by segments of 8, and grows during that checkpoint.
+	// The log is trimmed at 32 MiB, by segments of 8.
 	maxLogBytes = 64 << 20
 	// Badger's newest value log appears to have 32 MiB.
 	maxPagesBytes = 96 << 20
@@ -89,20 +90,27 @@ func (g localGrid) overwriteLap(lap, turns int, values []byte) error {
 // The test is not parallel, as the nodes' heap is that of this process.
 func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
 	before, g := liveHeap(), startGrid(t, testnet.Config{}, 3, node.Config{})
-	g.ctx = t.Context() // millions take longer than patience lasts
 	turns := (*overwrites/overwriteLaps/overwriters + 3) / 4 * 4
 	values := noise(1, max(400, 2*minOverwrittenBytes / *overwrites))
 	for lap := range overwriteLaps {
 		must(t, g.overwriteLap(lap, turns, values))
+		var cancel context.CancelFunc
+		g.ctx, cancel = context.WithTimeout(t.Context(), patience) // anew, as millions take long
+		t.Cleanup(cancel)
 		g.await("the expired records are deleted", func() bool { return g.status(0).Records == overwriters })
-		heap := liveHeap() - before
+		// A checkpoint may be under way, during which the log grows.
 		var log, pages int64
-		for i := range 3 {
-			log, pages = max(log, g.bytesIn(i, "/files/")), max(pages, g.bytesIn(i, "/pages/"))
-		}
+		g.await("the log is trimmed, and the pages' space reclaimed", func() bool {
+			log, pages = 0, 0
+			for i := range 3 {
+				log, pages = max(log, g.bytesIn(i, "/files/")), max(pages, g.bytesIn(i, "/pages/"))
+			}
+			return log <= maxLogBytes && pages <= maxPagesBytes
+		})
+		heap := liveHeap() - before
 		t.Logf("after %d writes: heap %d KiB, log %d KiB, pages %d KiB", (lap+1)*turns*overwriters, heap>>10, log>>10, pages>>10)
-		if heap > maxHeapBytes || log > maxLogBytes || pages > maxPagesBytes {
-			t.Fatal("that is too much")
+		if heap > maxHeapBytes {
+			t.Fatal("the heap is too large")
 		}
 	}
 	g.checkClean()
