@@ -25,8 +25,9 @@ type splitter struct {
 
 	// The rest describes the last row. Its cells last as long as its text.
 	cells [][]byte
-	// tight is set if some cell follows its delimiter without a space.
-	tight bool
+	// tight is set if some unquoted cell follows its delimiter without a space, and spaced
+	// if some space was dropped.
+	tight, spaced bool
 	// broken is set if some cell has a line break.
 	broken bool
 }
@@ -34,13 +35,13 @@ type splitter struct {
 // split reads the first row of text, and returns its length. final says that the file
 // ends with text.
 func (s *splitter) split(text []byte, final bool) (int, error) {
-	s.cells, s.tight, s.broken = s.cells[:0], false, false
+	s.cells, s.tight, s.spaced, s.broken = s.cells[:0], false, false, false
 	for at := 0; len(s.cells) < maxColumns; at++ {
-		if at > 0 && at < len(text) && !s.endsCell(text[at]) {
+		if at > 0 && at < len(text) && !s.endsCell(text[at]) && text[at] != '"' {
 			if text[at] != ' ' {
 				s.tight = true
 			} else if s.padded {
-				at++
+				s.spaced, at = true, at+1
 			}
 		}
 		cell, n, err := s.cell(text[at:], final)

@@ -102,7 +102,7 @@ func (e *export) readTrait(name string) (err error) {
 		e.size, err = strconv.ParseInt(text, 10, 64)
 		wanted = "a number of bytes"
 	case "expires":
-		e.row.Expires, err = time.Parse(time.RFC3339, text)
+		e.row.Expires, err = parseTime(text)
 		wanted = "a time such as 2030-01-31T12:00:00Z"
 	case "striped":
 		e.row.Striped, err = strconv.ParseBool(text)
@@ -112,6 +112,15 @@ func (e *export) readTrait(name string) (err error) {
 		return faultf(e.line, "%q must be %s, not %.40q", name, wanted, e.last)
 	}
 	return nil
+}
+
+// parseTime also takes RFC 3339 as other tools rewrite it, but no time without a zone.
+func parseTime(text string) (time.Time, error) {
+	text = strings.Replace(text, " ", "T", 1)
+	if t, err := time.Parse(time.RFC3339, text); err == nil {
+		return t, nil
+	}
+	return time.Parse("2006-01-02T15:04:05Z0700", text)
 }
 
 func (e *export) readBytes(name string, binary bool) (err error) {

@@ -96,7 +96,7 @@ func cutHead(w *window, delimiter byte, from int64) (head []*headRow) {
 	padded := true
 	for _, r := range slices.Backward(head) {
 		padded = padded && !r.tight
-		r.padded = padded && r.named > 1
+		r.padded = padded && r.spaced
 	}
 	return head
 }

@@ -87,6 +87,7 @@ func variants() map[string]string {
 		"letter case":           changed("id,", "ID,"),
 		"spaces in the header":  changed("id,name,note", ` id , "name" , note `),
 		"spaces throughout":     changed(`"",`, `"",`, ",", ", "),
+		"spaces but at quotes":  changed(`"",`, `"",`, `,"`, `,"`, ",", ", "),
 		"short row":             changed("Ann ,", "Ann "),
 		"long row":              changed("Ann ,", "Ann ,,,"),
 		"empty last column":     changed("note\n", "note,\n", "go\"\n", "go\",\n"),
@@ -143,6 +144,7 @@ func TestWhatFilesGive(t *testing.T) {
 		"id,a,a,a_2,,\n1,x,y,z,w,\n":                `1={"id":"1","a":"x","a_3":"y","a_2":"z","column_5":"w"} | Column 3 is named "a" too, and is stored as "a_3". Column 5 has no name`,
 		"ID,id\n1,2":                                `2={"ID":"1","id":"2"} |`,
 		"id, a\n1, x\n2,y":                          `1={"id":"1","a":" x"} 2={"id":"2","a":"y"} |`,
+		"\"id\",\"a\"\n1, x":                        `1={"id":"1","a":" x"} |`,
 		"id;a,b\n1;2,5":                             `1={"id":"1","a,b":"2,5"} |`,
 		"id,a\n1,5\" disk\n2,\"x\r\ny\"\n":          `1={"id":"1","a":"5\" disk"} 2={"id":"2","a":"x\r\ny"} |`,
 		"id\ta\n1\t\"Weird Al\" Y\n":                `1={"id":"1","a":"\"Weird Al\" Y"} |`,
@@ -231,6 +233,7 @@ func TestRowsAcrossWindows(t *testing.T) {
 func TestExports(t *testing.T) {
 	for file, want := range map[string]string{
 		`{"key_base64":"/w==","value":"","version":"7"} [{"value_base64":"AAE\nC","key":"k","expires":null}]`: "\xff= k=\x00\x01\x02 |  | <nil>",
+		`{"key":"k","value":"v","expires":"2030-01-31 12:00:00.5+0100"}`:                                      "k=v |  | <nil>",
 
 		`{"key":"k","size":3}`:   `no "value"`,
 		`{"value":"v"}`:          `no "key"`,
