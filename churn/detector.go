@@ -79,9 +79,7 @@ func (d *Detector) runWatch(ctx context.Context) {
 	for {
 		m, replaced := net.View().Watch()
 		net.Watch(Watched(m, net.Self()))
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if !task.Await(ctx, replaced) {
 			return
 		}
 	}
@@ -116,10 +114,7 @@ func (d *Detector) runHello(ctx context.Context) {
 	for ctx.Err() == nil {
 		here := task.NewGroup()
 		here.Go(d.keepDescribed)
-		select {
-		case <-d.moved:
-		case <-ctx.Done():
-		}
+		task.Await(ctx, d.moved)
 		here.Stop()
 	}
 }
@@ -158,9 +153,7 @@ func (d *Detector) runVigil(ctx context.Context) {
 			}
 			checked = entry.Addrs
 		}
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if !task.Await(ctx, replaced) {
 			return
 		}
 	}

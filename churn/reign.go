@@ -136,10 +136,7 @@ func (r *reign) runCouncil(ctx context.Context) {
 		settled := !s.Joint && plan.Goal(s.Map, s.Council).Equal(s.Council) && s.Map.IsUp(r.net.Self())
 		if r.recordCouncil(ctx) == nil && settled {
 			backoff = task.Backoff{Max: maxRetryPause}
-			select {
-			case <-changed:
-			case <-ctx.Done():
-			}
+			task.Await(ctx, changed)
 			continue
 		}
 		switch next, successor := plan.Step(s.Map, s.Council, r.raft.CaughtUp()); {

@@ -58,10 +58,7 @@ func (r *reign) runResizes(ctx context.Context) {
 	for backoff := (task.Backoff{Max: maxRetryPause}); ctx.Err() == nil; {
 		m, replaced := r.net.View().Watch()
 		if m.Phase == grid.Steady {
-			select {
-			case <-replaced:
-			case <-ctx.Done():
-			}
+			task.Await(ctx, replaced)
 		} else if err := r.resize(ctx, m, wire.TransferOf(m)); err == nil {
 			backoff = task.Backoff{Max: maxRetryPause}
 		} else {

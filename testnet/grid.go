@@ -83,7 +83,7 @@ func New(cfg Config) (*Grid, error) {
 }
 
 // Add starts one more node and returns its number. The first node creates the
-// grid. Of cfg, only Memory, Disk, RebuildRate, NoStore and Gossip count.
+// grid. Of cfg, only Memory, Disk, RebuildRate, NoStore, Gossip, HTTP and Redis count.
 func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	return g.add(ctx, g.cfg.Binary, cfg)
 }
@@ -110,6 +110,7 @@ func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, er
 	m := &member{host: host, binary: binary, cfg: node.Config{
 		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: host.Listen,
 		Memory: cfg.Memory, Disk: cfg.Disk, RebuildRate: cfg.RebuildRate, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
+		HTTP: cfg.HTTP, Redis: cfg.Redis,
 	}}
 	first := m.cfg
 	var err error

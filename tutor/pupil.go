@@ -28,10 +28,7 @@ func Study(ctx context.Context, view *grid.View, self grid.NodeID, enrol func(co
 		m, replaced := view.Watch()
 		if _, needed := Of(m, self); !needed {
 			due = time.Time{}
-			select {
-			case <-replaced:
-			case <-ctx.Done():
-			}
+			task.Await(ctx, replaced)
 			continue
 		}
 		if rev := m.Node(self).Rev; rev != enrolledAs || !time.Now().Before(due) {

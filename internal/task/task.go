@@ -62,6 +62,15 @@ func Wait(ctx context.Context, event <-chan struct{}, d time.Duration) bool {
 	return ctx.Err() == nil
 }
 
+// Await is Wait with no limit on the time.
+func Await(ctx context.Context, event <-chan struct{}) bool {
+	select {
+	case <-event:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
 // Backoff doubles a pause from a few milliseconds up to Max.
 type Backoff struct {
 	Max  time.Duration

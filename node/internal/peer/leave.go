@@ -87,10 +87,7 @@ func (p *Peer) followOwnEntry(ctx context.Context) {
 			p.removed()
 			return
 		case !self.Leaving:
-			select {
-			case <-replaced:
-			case <-ctx.Done():
-			}
+			task.Await(ctx, replaced)
 			continue
 		case churn.HandedOver(m, self.ID) && !p.keepsSegments():
 			_ = p.Drain(ctx) // each request ends by itself in time

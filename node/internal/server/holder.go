@@ -63,7 +63,7 @@ type holder struct {
 
 	own                lh.Range // by the committed header
 	committed, stable  slot.Stamp
-	told               [2]slot.Stamp // the last of those two that was sent
+	told               progress // as it was last sent
 	staged, flying     *round
 	spare              *round // the last one, for its memory
 	rounds             uint64 // started
@@ -103,7 +103,7 @@ func newHolder(s *Server, b *store.Bucket, g *grid.Group, f *churn.Filler) *hold
 		chores:    task.NewSignal(), expiries: task.NewSignal(), sweeps: task.NewSignal(), stripes: task.NewSignal(),
 		allowance: rate.NewLimiter(trickle, trickle), moving: map[slot.UploadID]move{},
 		pending: map[string]pendingEntry{}, table: b.Table(), next: slot.FirstStamp(g.Epoch),
-		head: head, committed: head, stable: head, told: [2]slot.Stamp{head, head}, staged: &round{},
+		head: head, committed: head, stable: head, told: progress{head, head}, staged: &round{},
 	}
 	h.ctx, h.cancel = context.WithCancel(s.tasks.Context())
 	if f != nil {

@@ -47,6 +47,11 @@ type round struct {
 	durable slot.Stamp // the least that any answer gave
 }
 
+// progress is how far a column's log is committed, and on every witness's disk.
+type progress struct{ committed, stable slot.Stamp }
+
+func (h *holder) progress() progress { return progress{h.committed, h.stable} }
+
 // await has an op answered at the end of the next round.
 func (h *holder) await(o *op) {
 	h.staged.ops = append(h.staged.ops, o)
@@ -113,7 +118,7 @@ func (h *holder) startRound() {
 	for _, o := range r.ops {
 		o.uncertain = o.IsWrite()
 	}
-	h.told, r.missing = [2]slot.Stamp{h.committed, h.stable}, len(h.witnesses)+1
+	h.told, r.missing = h.progress(), len(h.witnesses)+1
 	for _, w := range h.witnesses {
 		h.send(r, w, task.Backoff{Max: maxResendPause})
 	}
@@ -268,7 +273,7 @@ func (h *holder) followUp(r *round) {
 	switch {
 	case h.staged.wanted:
 		h.wantRound()
-	case len(h.witnesses) > 0 && h.told != [2]slot.Stamp{h.committed, h.stable}:
+	case len(h.witnesses) > 0 && h.told != h.progress():
 		h.tellLater(tellDelay)
 	case h.stable < h.committed:
 		h.tellLater(stableDelay)
