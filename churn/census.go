@@ -60,7 +60,7 @@ func (c Census) record(d *grid.Draft, now time.Time) error {
 			return errNotLeader()
 		}
 		limited = limited || n.Disk > 0
-		if full := n.Disk > 0 && u.StoredBytes+u.SegmentBytes >= n.Disk; full != n.Full {
+		if full := n.Short || n.Disk > 0 && u.StoredBytes+u.SegmentBytes >= n.Disk; full != n.Full {
 			d.EditNode(id).Full = full
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/store"
 )
 
 const (
@@ -28,6 +29,7 @@ const (
 type Detector struct {
 	coordinator *Coordinator
 	self        wire.Hello
+	space       *store.Space
 	tasks       *task.Group
 	failed      func(error)
 	moved       task.Signal
@@ -37,8 +39,8 @@ type Detector struct {
 }
 
 // NewDetector returns the detector of the node that self describes.
-func NewDetector(c *Coordinator, self wire.Hello, failed func(error)) *Detector {
-	return &Detector{coordinator: c, self: self, tasks: task.NewGroup(), failed: failed, moved: task.NewSignal()}
+func NewDetector(c *Coordinator, self wire.Hello, space *store.Space, failed func(error)) *Detector {
+	return &Detector{coordinator: c, self: self, space: space, tasks: task.NewGroup(), failed: failed, moved: task.NewSignal()}
 }
 
 // Start begins to watch, after the net has started.
@@ -106,7 +108,7 @@ func Watched(m *grid.Map, self grid.NodeID) []grid.NodeID {
 	return slices.DeleteFunc(slices.Compact(ids), func(id grid.NodeID) bool { return id == self || !m.IsUp(id) })
 }
 
-// Moved has the coordinator told of this node's new addresses.
+// Moved has the coordinator told of this node's new addresses, or of its disk's room.
 func (d *Detector) Moved() { d.moved.Raise() }
 
 // runHello starts afresh after each move, so that no retry bears old addresses.
@@ -125,7 +127,8 @@ func (d *Detector) keepDescribed(ctx context.Context) {
 	for ctx.Err() == nil && !d.stopping.Load() {
 		m, replaced := net.View().Watch()
 		pause := helloInterval
-		hello.Mute = d.coordinator.Mute()
+		room := d.space.Room()
+		hello.Mute, hello.Short, hello.Stuck = d.coordinator.Mute(), room >= store.Short, room == store.Stuck
 		if !described(m.Node(net.Self()), &hello) {
 			attempt, cancel := context.WithTimeout(ctx, helloInterval)
 			err := Ask(attempt, net, &hello)

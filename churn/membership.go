@@ -52,6 +52,7 @@ func admit(d *grid.Draft, m *wire.Admit, now time.Time) error {
 func describe(d *grid.Draft, n *grid.Node, h *wire.Hello, now time.Time) {
 	plan.SetPresence(n, grid.Up, now)
 	n.Incarnation, n.Addrs, n.NoStore, n.Disk, n.Mute = h.Incarnation, h.Addrs, h.NoStore, h.Disk, h.Mute
+	plan.SetShort(n, h.Short, now)
 	if goesBy(n.Name, h.Name) {
 		return
 	}
@@ -71,7 +72,10 @@ func goesBy(name, wanted string) bool {
 
 // described reports whether the map agrees with what a node says of itself.
 func described(n *grid.Node, h *wire.Hello) bool {
-	return n.Presence == grid.Up && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore && n.Disk == h.Disk && n.Mute == h.Mute &&
+	if h.Stuck && n.Presence != grid.Up {
+		return true // it is of no use to its groups before it can write
+	}
+	return n.Presence == grid.Up && !h.Stuck && n.Short == h.Short && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore && n.Disk == h.Disk && n.Mute == h.Mute &&
 		slices.Equal(n.Addrs, h.Addrs) && goesBy(n.Name, h.Name)
 }
 
@@ -92,6 +96,8 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 		case n.Gone(), described(n, m), n.Presence == grid.Away && m.Incarnation == n.Incarnation:
 		case m.Incarnation != n.Incarnation && m.Incarnation.Starts() <= n.Incarnation.Starts():
 			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
+		case m.Stuck && m.Incarnation == n.Incarnation:
+			standAside(d, n, r.clock.Now())
 		default:
 			if n.Incarnation == 0 {
 				r.log.Debug("recording that a node has joined", "node", n.Name)
@@ -102,6 +108,19 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 		}
 		return nil
 	})
+}
+
+// standAside records a node that cannot write as down, so that its groups go on with
+// stand-ins. Where they could not, it stays: it still answers plain searches.
+func standAside(d *grid.Draft, n *grid.Node, now time.Time) {
+	if !n.Short {
+		plan.SetShort(d.EditNode(n.ID), true, now)
+	}
+	without := d.Map.Draft()
+	without.EditNode(n.ID).Presence = grid.Down
+	if neededBy(without.Map, n.ID) == nil && plan.CouncilOf(d.Map).Spare(without.Map) >= 0 {
+		plan.SetPresence(d.EditNode(n.ID), grid.Down, now)
+	}
 }
 
 func (r *reign) absence(ctx context.Context, from grid.NodeID, m *wire.Absence) error {

@@ -178,13 +178,13 @@ func (s *Store) deleteDropped() error {
 	s.dropped = nil
 	s.mu.Unlock()
 	for _, serial := range gone {
-		var deletions []platform.Page
-		err := s.pages.Scan(serial.prefix(), func(key, _ []byte) error {
-			deletions = append(deletions, platform.Page{Key: slices.Clone(key)})
-			return nil
-		})
+		keys, err := s.pages.Keys(serial.prefix())
 		if err != nil {
-			s.cfg.Logger.Warn("some pages of a deleted bucket stay on disk", "error", err)
+			return err
+		}
+		deletions := make([]platform.Page, len(keys))
+		for i, key := range keys {
+			deletions[i].Key = key
 		}
 		if err := s.writePages(deletions); err != nil {
 			return err

@@ -131,7 +131,8 @@ func (b *Bucket) Revive() {
 }
 
 // A disk that takes hungLooks looks of hungInterval for one write has failed. The
-// node would else answer every ping, and stall its groups for ever.
+// node would else answer every ping, and stall its groups for ever. A write that waits for
+// room is not hung.
 const (
 	hungInterval = 10 * time.Second
 	hungLooks    = 12
@@ -146,7 +147,7 @@ func (s *Store) runWatchdog() {
 		case <-s.quit:
 			return
 		}
-		if step := s.log.steps.Load(); step != last || step%2 == 0 {
+		if step := s.log.steps.Load(); step != last || step%2 == 0 || s.cfg.Space.Room() == Stuck {
 			last, looks = step, 0
 		}
 	}

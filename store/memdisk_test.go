@@ -157,4 +157,15 @@ func (d *memDisk) Scan(prefix []byte, visit func(key, value []byte) error) error
 	return nil
 }
 
+func (d *memDisk) Keys(prefix []byte) (keys [][]byte, _ error) {
+	err := d.Scan(prefix, func(key, _ []byte) error {
+		keys = append(keys, key)
+		return nil
+	})
+	return keys, err
+}
+
+func (d *memDisk) Free() int64                   { return 1 << 40 }
+func (d *memDisk) Reserve(int64) (func(), error) { return func() {}, nil }
+
 func (d *memDisk) Close() error { return nil }

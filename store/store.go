@@ -22,6 +22,8 @@ type Config struct {
 	Files  platform.Files
 	Pages  platform.Pages
 	Memory int64
+	// Space, unless nil, watches the disk of the Files and Pages.
+	Space *Space
 	// View holds a map of the grid. Open brings it up to the last one remembered.
 	View   *grid.View
 	Logger *slog.Logger

@@ -65,7 +65,7 @@ func (n *Node) Code(c *codec.Coder) {
 	codec.Int(c, &n.Presence)
 	codec.Int(c, &n.Since)
 	codec.Int(c, &n.Disk)
-	codec.Flags(c, &n.NoStore, &n.Leaving, &n.Unsteady, &n.Full, &n.Mute)
+	codec.Flags(c, &n.NoStore, &n.Leaving, &n.Unsteady, &n.Full, &n.Mute, &n.Short)
 	c.Require(n.Presence <= Evicted)
 }
 

@@ -67,13 +67,14 @@ type Node struct {
 	Addrs       []string
 	Incarnation Incarnation
 	Presence    Presence
-	// Since is when the presence last changed, in Unix seconds. It only guides placement.
+	// Since is when the presence last changed or a shortage ended, in Unix seconds.
+	// It only guides placement.
 	Since int64
 	// Disk, unless zero, is the most that the node wants to store, and Full is set
-	// while it stores that much.
-	Disk int64
-	Full bool
-	// Unsteady is set on a node that has lately been off for long.
+	// while it stores that much, or is Short: its disk has hardly any room left.
+	Disk        int64
+	Full, Short bool
+	// Unsteady is set on a node that has lately been off for long, or Short.
 	Unsteady bool
 	// Mute is set on a node that has lost its Raft state, and so must not vote.
 	Mute    bool

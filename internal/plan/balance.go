@@ -131,6 +131,14 @@ func SetPresence(n *grid.Node, presence grid.Presence, now time.Time) {
 	n.Presence = presence
 }
 
+// SetShort records whether a node's disk is nearly full. That makes it unsteady, or
+// the buckets that move off it would free room, come back, and fill it again.
+func SetShort(n *grid.Node, short bool, now time.Time) {
+	if short != n.Short {
+		n.Short, n.Full, n.Unsteady, n.Since = short, short, true, max(now.Unix(), 0)
+	}
+}
+
 // Age trusts the nodes again that have stayed on for long.
 func Age(d *grid.Draft, now time.Time) {
 	for _, n := range d.Nodes {

@@ -5,6 +5,7 @@ package platform
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -119,6 +120,10 @@ type Listener interface {
 	Gossip(author PeerID, data []byte)
 }
 
+// ErrNoRoom marks the failure of a write that found the disk full, and that may be
+// repeated. A File.Write has then stored as many bytes as it says.
+var ErrNoRoom = errors.New("the disk is full")
+
 // Files is a flat folder. Its methods may be called concurrently.
 type Files interface {
 	// List returns the names of all files, sorted.
@@ -132,6 +137,10 @@ type Files interface {
 	Replace(name string, data []byte) error
 	// Remove deletes a file. A power cut may bring it back.
 	Remove(name string) error
+	// Free returns the bytes that are left on the disk, or a huge number if it cannot tell.
+	Free() int64
+	// Reserve keeps room on the disk from everybody, until release is called.
+	Reserve(bytes int64) (release func(), err error)
 }
 
 // File is an append-only file, used by one goroutine at a time. What is written
@@ -162,5 +171,7 @@ type Pages interface {
 	// slices are valid during the visit only. It passes over a damaged page, and
 	// then returns an error at the end.
 	Scan(prefix []byte, visit func(key, value []byte) error) error
+	// Keys returns the keys that start with prefix, those of damaged pages included.
+	Keys(prefix []byte) ([][]byte, error)
 	Close() error
 }

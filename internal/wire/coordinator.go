@@ -22,6 +22,8 @@ type Hello struct {
 	Run           platform.RunID
 	Disk          int64
 	NoStore, Mute bool
+	// Short is set while the disk is nearly full, and Stuck while writes wait for room.
+	Short, Stuck bool
 }
 
 func (m *Hello) Code(c *codec.Coder) {
@@ -30,7 +32,7 @@ func (m *Hello) Code(c *codec.Coder) {
 	codec.Int(c, &m.Incarnation)
 	codec.Fixed(c, &m.Run)
 	codec.Int(c, &m.Disk)
-	codec.Flags(c, &m.NoStore, &m.Mute)
+	codec.Flags(c, &m.NoStore, &m.Mute, &m.Short, &m.Stuck)
 	c.Require(m.Name != "" && len(m.Name) <= MaxNameBytes)
 }
 

@@ -56,6 +56,8 @@ type Usage struct {
 	Filling, Leads bool
 	// Mute is set on a node that must not vote. With too few others, no map can say so.
 	Mute bool
+	// Stuck is set while writes wait for room on the disk, which no map may be able to say.
+	Stuck bool
 	// MemoryBytes is what the buckets take of the node's MemoryLimit. Add leaves
 	// out these two, and Copies.
 	MemoryBytes, MemoryLimit int64
@@ -85,7 +87,7 @@ func (m *Usage) Code(c *codec.Coder) {
 	codec.Int(c, &m.Largest)
 	codec.Values(c, &m.Placements)
 	codec.Int(c, &m.SegmentBytes)
-	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads, &m.Mute)
+	codec.Flags(c, &m.Busy, &m.Filling, &m.Leads, &m.Mute, &m.Stuck)
 	codec.Int(c, &m.MemoryBytes)
 	codec.Int(c, &m.MemoryLimit)
 	codec.Values(c, &m.Copies)

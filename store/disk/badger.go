@@ -39,6 +39,9 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 	if err := makeDir(dir); err != nil {
 		return nil, err
 	}
+	if err := needFree(dir, 2*indexBytes); err != nil { // to open, and to close
+		return nil, err
+	}
 	if err := removeEmptyLogs(dir); err != nil {
 		return nil, err
 	}

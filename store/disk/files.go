@@ -93,13 +93,13 @@ func (d folder) Create(name string) (platform.File, error) {
 	}
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, fileMode)
 	if err != nil {
-		return nil, err
+		return nil, noRoom(err)
 	}
 	// Syncing the file keeps a power cut from bringing back former contents.
 	if err := errors.Join(f.Sync(), syncPath(string(d))); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	return f, nil
+	return appendFile{f}, nil
 }
 
 func (d folder) Replace(name string, data []byte) error {
@@ -109,14 +109,15 @@ func (d folder) Replace(name string, data []byte) error {
 	}
 	draft, err := os.CreateTemp(string(d), draftPrefix) // with fileMode
 	if err != nil {
-		return err
+		return noRoom(err)
 	}
 	_, err = draft.Write(data)
 	if err = errors.Join(err, draft.Sync(), draft.Close()); err == nil {
 		err = os.Rename(draft.Name(), path)
 	}
 	if err != nil {
-		return errors.Join(err, os.Remove(draft.Name()))
+		// Even a failed sync may be repeated here, since that takes a new draft.
+		return errors.Join(noRoom(err), os.Remove(draft.Name()))
 	}
 	return syncPath(string(d))
 }

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/dgraph-io/badger/v4"
 
@@ -25,6 +24,10 @@ const (
 	// files, where a full disk is a fatal signal instead of an error, and it needs
 	// room to reclaim space.
 	reserveBytes = 4 * logFileBytes
+	// indexBytes is the room that Badger needs to write its memtable out: when it
+	// opens, deletes pages or closes. Each deletion takes up to deletionBytes more.
+	indexBytes    = 4 * memtableBytes
+	deletionBytes = 128
 	// readTries allows for reads that lose a race with the removal of a log file.
 	readTries = 3
 )
@@ -36,6 +39,8 @@ type pages struct {
 	db       *badger.DB
 	scans    atomic.Int32 // under way
 	resident resident
+	// release frees the room that is kept for Close.
+	release func()
 
 	writing  sync.Mutex
 	headroom int64 // waste that writes may add before the next reclaim
@@ -61,6 +66,9 @@ func OpenPages(dir string, log *slog.Logger) (platform.Pages, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	p.headroom = step - excess
+	if p.release, err = folder(dir).Reserve(indexBytes); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	return p, nil
 }
 
@@ -110,6 +118,18 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 	return cmp.Or(err, damage)
 }
 
+func (p *pages) Keys(prefix []byte) (keys [][]byte, err error) {
+	if err := p.enter(); err != nil {
+		return nil, err
+	}
+	defer p.calls.Done()
+	err = p.each(prefix, func(item *badger.Item) error {
+		keys = append(keys, item.KeyCopy(nil)[len(pagePrefix):])
+		return nil
+	})
+	return keys, err
+}
+
 // each visits the index entries of a snapshot. It reads no value.
 func (p *pages) each(prefix []byte, visit func(*badger.Item) error) error {
 	txn := p.db.NewTransaction(false)
@@ -150,19 +170,20 @@ func (p *pages) Write(batch []platform.Page) error {
 	return p.reclaimIfDue()
 }
 
-// admit checks that a batch is well-formed and fits on the disk.
+// admit checks that a batch is well-formed and fits on the disk. Deletions may use the
+// reserve, as they are the way to more room.
 func (p *pages) admit(batch []platform.Page) error {
-	need := uint64(reserveBytes)
+	values := int64(0)
 	for _, page := range batch {
 		if len(page.Key) > maxKeyBytes || len(page.Value) > platform.MaxPageBytes || page.Value != nil && len(page.Value) == 0 {
 			return fmt.Errorf("a page with a key of %d bytes and a value of %d: %w", len(page.Key), len(page.Value), fs.ErrInvalid)
 		}
-		need += uint64(len(page.Value))
+		values += int64(len(page.Value))
 	}
-	if free, known := freeBytes(p.dir); known && free < need {
-		return &fs.PathError{Op: "write", Path: p.dir, Err: syscall.ENOSPC}
+	if values == 0 {
+		return needFree(p.dir, indexBytes+deletionBytes*int64(len(batch)))
 	}
-	return nil
+	return needFree(p.dir, reserveBytes+values)
 }
 
 // commitSome commits as many of the first pages as fit in one transaction.
@@ -205,9 +226,11 @@ func (p *pages) stage(txn *badger.Txn, page platform.Page) error {
 // Close waits for the calls under way. Later ones fail.
 func (p *pages) Close() error {
 	p.mu.Lock()
-	p.closed = true
+	release := p.release
+	p.closed, p.release = true, func() {}
 	p.mu.Unlock()
 	p.calls.Wait()
+	release()
 	return p.db.Close()
 }
 

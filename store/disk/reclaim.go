@@ -35,9 +35,17 @@ func addedExcess(written, replaced int64) int64 {
 	return written - spaceFactor*(written-replaced)
 }
 
-// reclaimIfDue waits for scans to end, since they pin old values and files.
+// reclaimIfDue waits for scans to end, since they pin old values and files, and for
+// the room to write the index anew and to move one log file.
 func (p *pages) reclaimIfDue() error {
 	if p.scans.Load() > 0 || p.headroom > 0 && p.db.Levels()[0].NumTables < maxFreshTables {
+		return nil
+	}
+	need := int64(indexBytes + logFileBytes)
+	for _, level := range p.db.Levels() {
+		need += level.Size
+	}
+	if freeBytes(p.dir) < need {
 		return nil
 	}
 	if err := p.reclaim(); err != nil {

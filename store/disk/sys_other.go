@@ -1,10 +1,17 @@
-//go:build !linux && !darwin
+//go:build !linux && !darwin && !windows
 
 package disk
 
-// syncPath does nothing: Windows cannot sync a directory or a mapped file by name.
-func syncPath(string) error { return nil }
+import (
+	"errors"
+	"math"
+	"os"
+	"syscall"
+)
 
-// freeBytes does not know, which leaves it to the system to report a full disk
-// when Badger sizes a file.
-func freeBytes(string) (free uint64, known bool) { return 0, false }
+// On other systems, a full disk shows only when a write fails.
+
+func syncPath(string) error          { return nil }
+func freeBytes(string) int64         { return math.MaxInt64 }
+func isFull(err error) bool          { return errors.Is(err, syscall.ENOSPC) }
+func allocate(*os.File, int64) error { return errors.ErrUnsupported }

@@ -4,6 +4,7 @@ package disk
 
 import (
 	"errors"
+	"math"
 	"os"
 	"syscall"
 )
@@ -22,10 +23,12 @@ func syncPath(path string) error {
 }
 
 // freeBytes returns the space that this user may still take on dir's disk.
-func freeBytes(dir string) (free uint64, known bool) {
+func freeBytes(dir string) int64 {
 	var stat syscall.Statfs_t
 	if syscall.Statfs(dir, &stat) != nil || stat.Blocks == 0 {
-		return 0, false
+		return math.MaxInt64
 	}
-	return stat.Bavail * uint64(stat.Bsize), true
+	return int64(min(stat.Bavail*uint64(stat.Bsize), math.MaxInt64))
 }
+
+func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }

@@ -164,7 +164,9 @@ func (k *call) answered(body []byte, err error) {
 
 func (k *call) errFull() error {
 	m, why := k.net.Map(), "it has no rank left for a record of that size"
-	if full := m.FullWitnesses(k.request.Bucket); len(full) > 0 {
+	if full := m.FullWitnesses(k.request.Bucket); len(full) > 0 && m.Node(full[0]).Short {
+		why = fmt.Sprintf("the disk of %s is nearly full; make room on it, or join another node", m.Name(full[0]))
+	} else if len(full) > 0 {
 		why = fmt.Sprintf("%s stores all that its --disk allows; raise that, join another node, or delete records", m.Name(full[0]))
 	}
 	if k.uncertain {

@@ -64,6 +64,7 @@ type Peer struct {
 	tasks    *task.Group
 
 	net         *p2pnet.Net
+	space       *store.Space
 	store       *store.Store
 	coordinator *churn.Coordinator
 	keeper      *churn.Keeper
@@ -91,6 +92,7 @@ func Start(ctx context.Context, cfg Config) (*Peer, error) {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
 	p := &Peer{cfg: cfg, tasks: task.NewGroup(), done: make(chan struct{}), closed: make(chan struct{})}
+	p.space = store.NewSpace(cfg.Machine.Files, cfg.Logger)
 	if err := p.start(ctx); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
@@ -114,6 +116,7 @@ func (p *Peer) start(ctx context.Context) (err error) {
 		return err
 	}
 	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed, Moved: p.detector.Moved}, p.cfg.Peers...)
+	p.space.Start(p.detector.Moved)
 	p.coordinator.Start()
 	p.keeper.Start()
 	p.server.Start()
@@ -137,18 +140,18 @@ func (p *Peer) start(ctx context.Context) (err error) {
 func (p *Peer) assemble(hello wire.Hello) (err error) {
 	machine, log := p.cfg.Machine, p.cfg.Logger
 	p.store, err = store.Open(store.Config{
-		Files: machine.Files, Pages: machine.Pages, Memory: p.cfg.Memory,
+		Files: p.space.Files(), Pages: p.space.Pages(machine.Pages), Space: p.space, Memory: p.cfg.Memory,
 		View: p.net.View(), Logger: log, Failed: p.end,
 	})
 	if err != nil {
 		return fmt.Errorf("opening the store: %w", err)
 	}
 	p.closers = append(p.closers, p.store.Close)
-	if p.coordinator, err = churn.OpenCoordinator(p.net, machine.Files, machine.Clock, log, p.end); err != nil {
+	if p.coordinator, err = churn.OpenCoordinator(p.net, p.space.Files(), machine.Clock, log, p.end); err != nil {
 		return fmt.Errorf("opening the coordinator's state: %w", err)
 	}
 	p.keeper = churn.NewKeeper(p.net, p.store, hello.Incarnation, p.cfg.RebuildRate, log)
-	p.detector = churn.NewDetector(p.coordinator, hello, p.end)
+	p.detector = churn.NewDetector(p.coordinator, hello, p.space, p.end)
 	p.Client = client.New(p.net, hello.Incarnation, machine.Clock, &p.counters)
 	p.server = server.New(server.Config{Net: p.net, Store: p.store, Keeper: p.keeper, Values: p.Client, Clock: machine.Clock, Counters: &p.counters, Logger: log})
 	p2pnet.Handle(p.net, p.serveReport)
@@ -159,6 +162,7 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 		p.server.Close()
 		return nil
 	})
+	// A segment does not wait for room: its client tries another node.
 	if p.shelf, err = shelf.Open(shelf.Config{Net: p.net, Files: machine.Files, Fetched: p.keeper.Fetched, Logger: log}); err != nil {
 		return fmt.Errorf("listing the segments: %w", err)
 	}
@@ -169,6 +173,7 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 // undo ends the net first, so that the node falls silent all at once.
 func (p *Peer) undo() error {
 	p.end(nil)
+	p.space.Close()
 	errs := []error{p.net.Close()}
 	p.tasks.Stop()
 	for _, closer := range slices.Backward(p.closers) {

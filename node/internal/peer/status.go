@@ -13,6 +13,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
+	"github.com/lhgrid/lhgrid/store"
 	"github.com/lhgrid/lhgrid/tutor"
 )
 
@@ -24,6 +25,7 @@ func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Va
 	u.Busy = u.Busy || p.keeper.Renewing()
 	_, u.SegmentBytes = p.shelf.Usage()
 	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
+	u.Stuck = p.space.Room() == store.Stuck
 	u.MemoryBytes, u.MemoryLimit, u.Copies = p.store.Usage().Memory, p.cfg.Memory, p.keeper.Copies()
 	return &u, nil
 }

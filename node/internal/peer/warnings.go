@@ -20,6 +20,9 @@ func warnings(s survey) []api.Warning {
 	if others := s.otherVersions(); others != "" {
 		warn("other-version", "These nodes run another version of lhgrid, and cannot talk to this one: %s. Upgrade the older ones.", others)
 	}
+	if short := s.names(func(n *grid.Node) bool { return !n.Gone() && (n.Short || s.usages[n.ID].Stuck) }); short != "" {
+		warn("disk-short", "The disks of these nodes are full or nearly so: %s. Their groups take no more, and a node that cannot write at all counts as down. Make room there, and all resumes.", short)
+	}
 	if absent := s.names(func(n *grid.Node) bool { return !n.Gone() && !n.NoStore && n.Presence != grid.Up }); absent != "" {
 		warn("nodes-absent", "Not running: %s. Start them again, or evict those that are gone for good.", absent)
 	}
@@ -47,7 +50,7 @@ func warnings(s survey) []api.Warning {
 		warn("few-nodes", "With the storing nodes that are up (%d), the tolerance cannot be above %d. Join more to reach %d.",
 			len(s.Hosts()), best, s.Settings.Parity)
 	}
-	if full := s.names(func(n *grid.Node) bool { return n.Full && !n.Gone() }); full != "" {
+	if full := s.names(func(n *grid.Node) bool { return n.Full && !n.Short && !n.Gone() }); full != "" {
 		warn("disk-full", "These nodes store all that their --disk allows, so their groups take no more: %s.", full)
 	}
 	if shared := s.sharingMachine(); shared != "" {

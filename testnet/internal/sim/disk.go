@@ -29,6 +29,7 @@ type Disk struct {
 	latency span
 	paused  bool
 	full    bool
+	free    int64
 }
 
 // operation is a slow operation under way: steps that are each atomic.
@@ -44,6 +45,7 @@ func NewDisk(seed uint64) *Disk {
 		files:   make(map[string]*content),
 		removed: make(map[string]*content),
 		pages:   make(map[string]storedPage),
+		free:    Unlimited,
 	}
 	d.changed.L = &d.mu
 	return d
@@ -101,10 +103,6 @@ func (d *Disk) Pause() { d.change(func() { d.paused = true }) }
 
 // Resume ends a Pause.
 func (d *Disk) Resume() { d.change(func() { d.paused = false }) }
-
-// SetFull decides whether writes fail with syscall.ENOSPC. A File.Write that
-// fails may have written a part.
-func (d *Disk) SetFull(full bool) { d.change(func() { d.full = full }) }
 
 // FileNames lists the files, sorted.
 func (d *Disk) FileNames() []string {

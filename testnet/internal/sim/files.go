@@ -6,7 +6,6 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"syscall"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
 )
@@ -80,10 +79,13 @@ func (f files) Replace(name string, data []byte) error {
 // install names a file and syncs the folder, which makes removals durable too.
 func (f files) install(name string, c *content) error {
 	return f.do(func(d *Disk) error {
-		if d.full {
-			return &fs.PathError{Op: "create", Path: name, Err: syscall.ENOSPC}
+		if err := d.take(len(c.data)); err != nil {
+			return &fs.PathError{Op: "create", Path: name, Err: err}
 		}
 		return d.slowly(1, func(int) {
+			if old := d.files[name]; old != nil {
+				d.free += int64(len(old.data))
+			}
 			d.files[name] = c
 			clear(d.removed)
 		})
@@ -97,6 +99,7 @@ func (f files) Remove(name string) error {
 			return &fs.PathError{Op: "remove", Path: name, Err: fs.ErrNotExist}
 		}
 		d.removed[name] = c
+		d.free += int64(len(c.data))
 		delete(d.files, name)
 		return nil
 	})
@@ -114,8 +117,9 @@ func (f *file) Write(p []byte) (n int, err error) {
 		switch {
 		case f.closed:
 			return fs.ErrClosed
-		case d.full && len(p) > 0:
-			n, err = d.rng.IntN(len(p)), syscall.ENOSPC
+		case len(p) > 0 && d.take(len(p)) != nil:
+			n, err = int(min(int64(d.rng.IntN(len(p))), d.free)), errFull
+			d.free -= int64(n)
 		default:
 			n = len(p)
 		}

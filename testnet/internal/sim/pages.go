@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/lhgrid/lhgrid/internal/platform"
 )
@@ -52,16 +51,19 @@ func (p *pages) Get(key []byte) (value []byte, err error) {
 }
 
 func (p *pages) Write(batch []platform.Page) error {
+	size := 0
 	for _, page := range batch {
+		size += len(page.Value)
 		if len(page.Value) > platform.MaxPageBytes || page.Value != nil && len(page.Value) == 0 {
 			return fmt.Errorf("page %x has %d bytes: %w", page.Key, len(page.Value), fs.ErrInvalid)
 		}
 	}
 	return p.whileOpen(func(d *Disk) error {
-		if d.full {
-			return fmt.Errorf("write pages: %w", syscall.ENOSPC)
+		if err := d.take(size); err != nil {
+			return fmt.Errorf("write pages: %w", err)
 		}
 		return d.slowly(len(batch), func(i int) {
+			d.free += int64(len(d.pages[string(batch[i].Key)].value))
 			if page := batch[i]; page.Value == nil {
 				delete(d.pages, string(page.Key))
 			} else {
@@ -100,6 +102,19 @@ func (p *pages) Scan(prefix []byte, visit func(key, value []byte) error) error {
 		clear(buf)
 	}
 	return damage
+}
+
+func (p *pages) Keys(prefix []byte) (keys [][]byte, err error) {
+	err = p.whileOpen(func(d *Disk) error {
+		for key := range d.pages {
+			if strings.HasPrefix(key, string(prefix)) {
+				keys = append(keys, []byte(key))
+			}
+		}
+		return nil
+	})
+	slices.SortFunc(keys, bytes.Compare)
+	return keys, err
 }
 
 // Close succeeds even after a kill, so that a dead node can be wound up.
