@@ -49,6 +49,9 @@ type Coordinator struct {
 // OpenCoordinator restores a node's share, and adds its handlers to the net.
 func OpenCoordinator(net *p2pnet.Net, files platform.Files, clock platform.Clock, log *slog.Logger, failed func(error)) (*Coordinator, error) {
 	c := &Coordinator{net: net, files: files, clock: clock, log: log, failed: failed, tasks: task.NewGroup(), greeted: make(chan struct{})}
+	if err := consensus.ForgetBefore(files, net.Map().Rev.Era()); err != nil {
+		return nil, err
+	}
 	if err := c.openRaft(); err != nil {
 		return nil, err
 	}

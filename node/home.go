@@ -100,7 +100,7 @@ func (h *home) machine(flags *folder.Flags) (platform.Machine, error) {
 // bind opens the node's port and notes it in flags. Asked to pick one, it prefers
 // the last, where the peers will look for this node.
 func (h *home) bind(flags *folder.Flags) (*host.Host, error) {
-	key, err := h.folder.Key()
+	key, err := h.folder.SoundKey(host.IsKey)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the node's key: %w", err)
 	}

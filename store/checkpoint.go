@@ -130,7 +130,7 @@ func (s *Store) checkpoint() error {
 	if err := s.writePages([]platform.Page{{Key: []byte(markerKey), Value: binary.BigEndian.AppendUint64(nil, uint64(cp.from))}}); err != nil {
 		return err
 	}
-	if err := WriteFile(s.cfg.Files, checkpointFile, &cp); err != nil {
+	if err := WriteTwice(s.cfg.Files, checkpointFile, &cp); err != nil {
 		return err
 	}
 	return s.log.Trim(cp.from)

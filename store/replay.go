@@ -78,7 +78,7 @@ type replayer struct {
 
 func (s *Store) recover() error {
 	var cp checkpoint
-	if err := ReadFile(s.cfg.Files, checkpointFile, &cp); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := ReadEither(s.cfg.Files, checkpointFile, &cp); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	s.cfg.View.Install(&cp.image)

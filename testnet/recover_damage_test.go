@@ -60,13 +60,7 @@ func TestDamageOnDiskIsFoundAtTheStartAndRepairedFromTheGroup(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			play(t, loneSpiller(), func(s *scene) {
-				// The bucket moves to a node that fills it, and so makes a checkpoint.
-				first, _ := s.mirror()
-				s.stop(first)
-				s.settle()
-				s.restart(first)
-				s.settle()
-				victim := s.inBucket(0).holder
+				victim := s.checkpointed()
 				for _, key := range s.keys()[:10] {
 					must(s.t, s.write(s.caller, key, s.uniformValue(mirrorValueBytes)))
 				}

@@ -71,6 +71,20 @@ func NewKey() ([]byte, error) {
 	return crypto.MarshalPrivateKey(key)
 }
 
+// IsKey reports whether a key is undamaged: its two halves belong together.
+func IsKey(data []byte) bool {
+	key, err := crypto.UnmarshalPrivateKey(data)
+	if err != nil {
+		return false
+	}
+	signature, err := key.Sign(nil)
+	if err != nil {
+		return false
+	}
+	valid, err := key.GetPublic().Verify(nil, signature)
+	return valid && err == nil
+}
+
 // New binds the listening port. If it is taken, the error wraps the system's.
 func New(cfg Config) (*Host, error) {
 	key, err := crypto.UnmarshalPrivateKey(cfg.Key)

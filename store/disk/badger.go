@@ -3,8 +3,6 @@ package disk
 import (
 	"fmt"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/dgraph-io/badger/v4"
@@ -42,9 +40,6 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 	if err := needFree(dir, 2*indexBytes); err != nil { // to open, and to close
 		return nil, err
 	}
-	if err := removeEmptyLogs(dir); err != nil {
-		return nil, err
-	}
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
@@ -67,33 +62,10 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 		// header can panic.
 		WithChecksumVerificationMode(options.OnTableRead).
 		WithVerifyValueChecksum(true)
-	if err := checkTables(opt); err != nil {
+	if err := mend(opt, log); err != nil {
 		return nil, err
 	}
 	return badger.Open(opt)
-}
-
-// removeEmptyLogs deletes what a kill leaves when Badger is creating or deleting
-// a log. Badger would refuse to open.
-func removeEmptyLogs(dir string) error {
-	entries, err := os.ReadDir(dir)
-	if err != nil {
-		return err
-	}
-	for _, entry := range entries {
-		if ext := filepath.Ext(entry.Name()); ext != ".mem" && ext != ".vlog" {
-			continue
-		}
-		path := filepath.Join(dir, entry.Name())
-		info, err := os.Stat(path)
-		if err == nil && info.Size() == 0 {
-			err = os.Remove(path)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // badgerLog passes on Badger's complaints, and drops its progress reports.

@@ -30,6 +30,8 @@ const (
 	deletionBytes = 128
 	// readTries allows for reads that lose a race with the removal of a log file.
 	readTries = 3
+	// farFuture is in the seal of every page.
+	farFuture = 1 << 40
 )
 
 var errCorrupt = errors.New("the stored page is damaged")
@@ -251,7 +253,6 @@ func badgerKey(key []byte) []byte { return append([]byte(pagePrefix), key...) }
 // that field it spares a copy of the value, and lies in the index, where it also
 // exposes a pointer to the wrong value.
 func seal(key, value []byte) uint64 {
-	const farFuture = 1 << 40
 	table := crc32.MakeTable(crc32.Castagnoli)
 	return farFuture | uint64(crc32.Update(crc32.Checksum(key, table), table, value))
 }

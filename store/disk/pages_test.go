@@ -20,12 +20,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/platform"
 )
 
-func TestMain(m *testing.M) {
-	// Badger leaves these two running when it refuses a damaged table.
-	goleak.VerifyTestMain(m,
-		goleak.IgnoreTopFunction("github.com/dgraph-io/ristretto/v2/z.(*AllocatorPool).freeupAllocators"),
-		goleak.IgnoreTopFunction("github.com/dgraph-io/badger/v4.(*DB).monitorCache"))
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func open(t *testing.T, dir string) *pages {
 	t.Helper()
@@ -133,47 +128,16 @@ func glob(t *testing.T, dir, pattern string) []string {
 }
 
 func TestDamageIsAnError(t *testing.T) {
-	for pattern, target := range map[string]string{"*.vlog": "the value", "*.sst": pagePrefix + "0001"} {
-		dir, written := t.TempDir(), page(1, bytes.Repeat([]byte("the value"), inlineBytes))
-		p := open(t, dir)
-		must(t, errors.Join(p.Write([]platform.Page{written}), p.Close()))
-		path := glob(t, dir, pattern)[0]
-		data, err := os.ReadFile(path)
-		must(t, err)
-		data[bytes.Index(data, []byte(target))+1] ^= 1
-		must(t, os.WriteFile(path, data, fileMode))
-
-		damaged, err := OpenPages(dir, nil)
-		if err != nil && pattern == "*.sst" {
-			continue
-		}
-		must(t, err)
-		_, err = damaged.Get(written.Key)
-		scanErr := damaged.Scan(nil, func(_, _ []byte) error { return nil })
-		if !errors.Is(err, errCorrupt) || !errors.Is(scanErr, errCorrupt) {
-			t.Errorf("%s: got %v and %v", pattern, err, scanErr)
-		}
-		must(t, damaged.Close())
-	}
-}
-
-func TestAnUnwrittenTableIsNamed(t *testing.T) {
 	dir := t.TempDir()
 	p := open(t, dir)
-	must(t, errors.Join(p.Write([]platform.Page{page(1, []byte("v"))}), p.Close()))
-	path := glob(t, dir, "*.sst")[0]
-	whole, err := os.ReadFile(path)
-	must(t, err)
-	half := len(whole) / 2
-	for _, data := range [][]byte{nil, make([]byte, len(whole)), slices.Concat(whole[:half], make([]byte, half)), bytes.Repeat([]byte{0xff}, half)} {
-		must(t, os.WriteFile(path, data, fileMode))
-		if _, err := OpenPages(dir, nil); err == nil || !strings.Contains(err.Error(), filepath.Base(path)+" is missing or cut short") {
-			t.Errorf("a table of %d bytes gives %v", len(data), err)
-		}
+	writeRange(t, p, 0, 2, 64)
+	flip(t, glob(t, dir, "*.vlog")[0], logHeadBytes+40)
+	visited := 0
+	_, err := p.Get(page(0, nil).Key)
+	scanErr := p.Scan(nil, func(_, _ []byte) error { visited++; return nil })
+	if !errors.Is(err, errCorrupt) || !errors.Is(scanErr, errCorrupt) || visited != 1 {
+		t.Errorf("got %v, and %v after %d pages", err, scanErr, visited)
 	}
-	// One that the manifest does not list yet does no harm.
-	must(t, errors.Join(os.WriteFile(path, whole, fileMode), os.WriteFile(filepath.Join(dir, "000099.sst"), make([]byte, half), fileMode)))
-	compare(t, open(t, dir), map[string][]byte{"0001": []byte("v")}, "")
 }
 
 func TestEmptyLogsAreIgnored(t *testing.T) {

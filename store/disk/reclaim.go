@@ -72,7 +72,8 @@ func (p *pages) reclaim() error {
 // compact merges the whole index, which is how Badger learns each log file's
 // garbage. Dropping a prefix is the only call that includes the memtable. That
 // matters for safety too: collection can copy a deleted page into the memtable,
-// and merging only the tables would drop its tombstone and bring it back.
+// and merging only the tables would drop its tombstone and bring it back. The price is
+// that reads wait for the merge, which takes longer the more pages there are.
 func (p *pages) compact() error {
 	marker := []byte(markerKey)
 	if err := p.db.Update(func(txn *badger.Txn) error { return txn.Set(marker, nil) }); err != nil {
@@ -82,13 +83,16 @@ func (p *pages) compact() error {
 		return err
 	}
 	// Garbage is counted only once, so the counts must survive a power cut.
-	return syncPath(filepath.Join(p.dir, "DISCARD"))
+	return syncPath(filepath.Join(p.dir, garbageName))
 }
 
 // collect rewrites log files until it has freed the goal, or none is worth it.
 func (p *pages) collect(goal int64) (freed int64, err error) {
 	before, err := p.logBytes()
 	for err == nil && freed < goal && p.scans.Load() == 0 {
+		if err = bridgeNextCollected(p.dir); err != nil {
+			break
+		}
 		if err = p.db.RunValueLogGC(minGarbage); err == nil {
 			var after int64
 			after, err = p.logBytes()
@@ -123,7 +127,7 @@ func (p *pages) logBytes() (int64, error) {
 	}
 	var total, newest int64
 	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) != ".vlog" {
+		if filepath.Ext(entry.Name()) != valueLogExt {
 			continue
 		}
 		info, err := entry.Info()

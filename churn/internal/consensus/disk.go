@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -57,20 +58,40 @@ func fileName(era grid.Era) string { return fmt.Sprintf("%s%08x", filePrefix, er
 
 // replaceDisk deletes a damaged state, and starts an empty one that is mute.
 func replaceDisk(files platform.Files, era grid.Era) (*disk, error) {
-	name := fileName(era)
+	if err := forget(files, fileName(era)); err != nil {
+		return nil, err
+	}
+	return openDisk(files, era)
+}
+
+// ForgetBefore deletes the states of the eras before one that is known durably.
+func ForgetBefore(files platform.Files, era grid.Era) error {
+	names, err := files.List()
+	for past := grid.Era(0); err == nil && past < era; past++ {
+		name := fileName(past)
+		if slices.ContainsFunc(names, func(file string) bool { return isPartOf(name, file) }) {
+			err = forget(files, name)
+		}
+	}
+	return err
+}
+
+func isPartOf(name, file string) bool {
+	return strings.HasPrefix(file, name) && file != name+muteSuffix
+}
+
+// forget deletes a state. The mark that stays keeps the node from voting in that era.
+func forget(files platform.Files, name string) error {
 	names, err := files.List()
 	if err == nil {
 		err = files.Replace(name+muteSuffix, nil)
 	}
 	for _, old := range names {
-		if err == nil && strings.HasPrefix(old, name) && old != name+muteSuffix {
+		if err == nil && isPartOf(name, old) {
 			err = files.Remove(old)
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return openDisk(files, era)
+	return err
 }
 
 // unmute ends the muteness durably, or leaves it to the next try.

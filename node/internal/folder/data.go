@@ -1,7 +1,9 @@
 package folder
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -9,6 +11,25 @@ import (
 
 // Key returns the node's private key, or an error that matches fs.ErrNotExist.
 func (f *Folder) Key() ([]byte, error) { return os.ReadFile(f.path(dataName, keyName)) }
+
+// SoundKey returns the key if it passes a check, and otherwise its twin. It mends one
+// from the other, since no other node could supply the key.
+func (f *Folder) SoundKey(sound func(key []byte) bool) ([]byte, error) {
+	path := f.path(dataName, keyName)
+	key, err := f.Key()
+	twin, _ := os.ReadFile(path + twinSuffix) // a missing one is not sound
+	switch {
+	case sound(key) && bytes.Equal(key, twin):
+		return key, nil
+	case sound(key):
+		return key, replace(path+twinSuffix, key)
+	case sound(twin):
+		return twin, replace(path, twin)
+	case err != nil:
+		return nil, err
+	}
+	return nil, fmt.Errorf("%s is damaged; put it back from a backup, or evict this node and join from an empty folder", path)
+}
 
 // Reset leaves the folder with the given key and no other data, durably.
 func (f *Folder) Reset(key []byte) error {

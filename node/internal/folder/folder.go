@@ -41,6 +41,7 @@ const (
 
 	formatPrefix = "lhgrid "
 	tempSuffix   = ".tmp"
+	twinSuffix   = ".twin"
 
 	privateDir  = 0o700
 	privateFile = 0o600
@@ -115,8 +116,12 @@ func inspect(dir string) (marked bool, err error) {
 	line, _, _ := strings.Cut(string(text), "\n") // a later format may say more
 	number, ours := strings.CutPrefix(strings.TrimSpace(line), formatPrefix)
 	version, err := strconv.Atoi(number)
+	marked = ours && err == nil && version >= 1
 	switch {
-	case !ours || err != nil || version < 1:
+	case !marked && len(text) > 0 && slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == stateName }):
+		return false, fmt.Errorf("%w: %s is damaged; if no newer lhgrid has run in that folder, write \"%s%d\" into the file",
+			api.ErrInvalid, filepath.Join(dir, formatName), formatPrefix, formatVersion)
+	case !marked:
 		return false, fmt.Errorf("%w: %s is not a node's folder, and not empty (it holds %q); choose an empty or new one",
 			api.ErrInvalid, dir, entries[0].Name())
 	case version > formatVersion:

@@ -54,18 +54,18 @@ func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
 	}
 	files := p.cfg.Machine.Files
 	var saved grid.Update
-	err := store.ReadFile(files, mapFile, &saved)
+	err := store.ReadEither(files, mapFile, &saved)
 	fresh := errors.Is(err, fs.ErrNotExist)
 	if err != nil && !fresh {
 		return hello, err
 	}
 	// A request's ID must never repeat, so the count is on disk before any is sent.
 	count := (*starts)(&hello.Incarnation)
-	if err := store.ReadFile(files, startsFile, count); err != nil && !fresh {
+	if err := store.ReadEither(files, startsFile, count); err != nil && !fresh {
 		return hello, err
 	}
 	hello.Incarnation = hello.Incarnation.Next(uint32(random()))
-	if err := store.WriteFile(files, startsFile, count); err != nil {
+	if err := store.WriteTwice(files, startsFile, count); err != nil {
 		return hello, err
 	}
 	switch {
@@ -79,13 +79,13 @@ func (p *Peer) enter(ctx context.Context) (wire.Hello, error) {
 	if err != nil {
 		return hello, err
 	}
-	return hello, store.WriteFile(files, mapFile, p.net.Map().Since(0))
+	return hello, store.WriteTwice(files, mapFile, p.net.Map().Since(0))
 }
 
 func (p *Peer) resume(saved *grid.Update) error {
 	p.net.View().Install(saved)
 	if p.net.Map().NodeOf(p.cfg.Machine.Network.Self()) == nil {
-		return errors.New("the folder's key does not belong to its data")
+		return errors.New("the folder's key does not belong to its data; evict this node, and join from an empty folder")
 	}
 	if _, err := p.cfg.Machine.Files.Read(evictedFile); err == nil {
 		return ErrEvicted
@@ -143,7 +143,7 @@ func (p *Peer) rememberEnd(run grid.Incarnation) error {
 	case wire.CauseOf(p.err) == wire.Copied:
 		return files.Replace(copiedFile, []byte(p.err.Error()))
 	case wire.CauseOf(p.err) == wire.Refused:
-		return store.WriteFile(files, startsFile, new(starts(run.Undo())))
+		return store.WriteTwice(files, startsFile, new(starts(run.Undo())))
 	}
 	return nil
 }

@@ -1,0 +1,157 @@
+package disk
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// This file reads Badger's value log and its counts of garbage, in Badger's formats.
+//
+// An entry is two bytes of flags, the key's length, the value's length and the expiry as
+// varints, the key with eight bytes of version, the value, and a CRC of all that.
+
+const (
+	valueLogExt  = ".vlog"
+	logHeadBytes = 20
+	versionBytes = 8
+	deletedFlag  = 1
+	// fillerBytes is the size of a filler with no value. Every real entry is larger.
+	fillerBytes = 2 + 1 + binary.MaxVarintLen32 + 1 + 1 + versionBytes + crc32.Size
+
+	// garbageName has a log's number and its bytes of garbage, eight bytes each, for
+	// log after log, up to a number of zero.
+	garbageName  = "DISCARD"
+	garbageBytes = 16
+)
+
+func valueLogPath(dir string, number uint64) string {
+	return filepath.Join(dir, fmt.Sprintf("%06d%s", number, valueLogExt))
+}
+
+// bridgeDamage overwrites each damaged stretch of a log with one well-formed entry, a
+// deletion of no page. Badger takes the first bad entry for the log's end, and would
+// throw away every good page behind it. The pages in the stretch stay unreadable.
+func bridgeDamage(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	crc, end := crc32.MakeTable(crc32.Castagnoli), len(bytes.TrimRight(data, "\x00"))
+	for at := logHeadBytes; at < end; {
+		if size := entrySize(data[at:], crc); size > 0 {
+			at += size
+			continue
+		}
+		next := at + fillerBytes
+		for next < end && entrySize(data[next:], crc) == 0 {
+			next++
+		}
+		if next >= end {
+			break
+		}
+		if err := overwrite(path, at, filler(next-at, crc)); err != nil {
+			return err
+		}
+		at = next
+	}
+	return nil
+}
+
+// entrySize returns the size of the entry at the start of data, or zero if none is whole.
+func entrySize(data []byte, crc *crc32.Table) int {
+	if len(data) < fillerBytes || data[0] > deletedFlag || data[1] != 0 {
+		return 0
+	}
+	var key, value, expiry uint64
+	size := 2
+	for _, field := range []*uint64{&key, &value, &expiry} {
+		var n int
+		if *field, n = binary.Uvarint(data[size:]); n <= 0 {
+			return 0
+		}
+		size += n
+	}
+	// These checks spare nearly all checksums in a search for the next entry.
+	if key <= versionBytes || key > uint64(len(pagePrefix)+maxKeyBytes+versionBytes) || value > uint64(len(data)) ||
+		data[0] != deletedFlag && expiry>>32 != farFuture>>32 {
+		return 0
+	}
+	if size += int(key + value); size+crc32.Size > len(data) || crc32.Checksum(data[:size], crc) != binary.BigEndian.Uint32(data[size:]) {
+		return 0
+	}
+	return size + crc32.Size
+}
+
+// filler returns an entry of exactly that size, for which it pads the value's length.
+func filler(size int, crc *crc32.Table) []byte {
+	entry, value := append(make([]byte, 0, size), deletedFlag, 0, 1+versionBytes), size-fillerBytes
+	for range binary.MaxVarintLen32 - 1 {
+		entry, value = append(entry, byte(value)|0x80), value>>7
+	}
+	entry = append(entry, byte(value))[:size-crc32.Size]
+	return binary.BigEndian.AppendUint32(entry, crc32.Checksum(entry, crc))
+}
+
+// garbage is what Badger has counted in one log.
+type garbage struct{ log, bytes uint64 }
+
+func readGarbageCounts(dir string) (counts []garbage, err error) {
+	data, err := os.ReadFile(filepath.Join(dir, garbageName))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	for ; len(data) >= garbageBytes && binary.BigEndian.Uint64(data) != 0; data = data[garbageBytes:] {
+		counts = append(counts, garbage{binary.BigEndian.Uint64(data), binary.BigEndian.Uint64(data[8:])})
+	}
+	return counts, err
+}
+
+// mendGarbageCounts keeps one plausible count for each log. They have no checksum, and
+// a wrong one can stop all collection, or make it loop for ever.
+func mendGarbageCounts(dir string, logs []uint64) error {
+	counts, err := readGarbageCounts(dir)
+	var mended []byte
+	seen, bad := map[uint64]bool{}, false
+	for _, c := range counts {
+		exists := slices.Contains(logs, c.log)
+		bad = bad || seen[c.log] || c.bytes > 2*logFileBytes || c.bytes > 0 && !exists
+		if exists && !seen[c.log] {
+			mended = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(mended, c.log), min(c.bytes, logFileBytes))
+		}
+		seen[c.log] = true
+	}
+	if err != nil || !bad {
+		return err
+	}
+	return overwrite(filepath.Join(dir, garbageName), 0, append(mended, make([]byte, garbageBytes)...))
+}
+
+// bridgeNextCollected bridges the damage in the log that Badger collects next: the one
+// with most garbage, unless that is still being written.
+func bridgeNextCollected(dir string) error {
+	logs, err := numbered(dir, valueLogExt)
+	if err != nil {
+		return err
+	}
+	counts, err := readGarbageCounts(dir)
+	var most garbage
+	for _, c := range counts {
+		if c.bytes > most.bytes && slices.Contains(logs, c.log) {
+			most = c
+		}
+	}
+	if err != nil || most.bytes == 0 || most.log == slices.Max(logs) {
+		return err
+	}
+	if err := bridgeDamage(valueLogPath(dir, most.log)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil // a scan has just let go of it
+}
