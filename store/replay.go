@@ -84,7 +84,9 @@ func (s *Store) recover() error {
 	s.cfg.View.Install(&cp.image)
 	r := replayer{store: s, next: map[serial]LSN{}}
 	for _, snap := range cp.buckets {
-		r.restore(snap)
+		if err := r.restore(snap); err != nil {
+			return err
+		}
 	}
 	if marker, err := s.pages.Get([]byte(markerKey)); cp.from > 0 && (err != nil || len(marker) != 8 || LSN(binary.BigEndian.Uint64(marker)) < cp.from) {
 		_ = r.gap(errors.New("pages of the last checkpoint are missing"))
@@ -97,7 +99,10 @@ func (s *Store) recover() error {
 	return err
 }
 
-func (r *replayer) restore(snap snapshot) {
+func (r *replayer) restore(snap snapshot) error {
+	if p := snap.seat.Position; !p.IsParity() && int(p) >= r.store.settings.GroupSize {
+		return fmt.Errorf("%s is outside its group: %w", snap.seat, codec.ErrMalformed)
+	}
 	b := r.store.newBucket(snap.serial, snap.seat)
 	r.store.buckets, r.next[snap.serial] = append(r.store.buckets, b), snap.next
 	b.join(snap.since, snap.tails, snap.full)
@@ -107,6 +112,7 @@ func (r *replayer) restore(snap snapshot) {
 	} else if snap.damaged {
 		_ = b.fail(errors.New("it was damaged before the restart"))
 	}
+	return nil
 }
 
 // gap gives up every copy, as any of them may have lost a promise or a change.
@@ -128,7 +134,7 @@ func (r *replayer) replay(lsn LSN, data []byte) error {
 	case rec.kind == mapped:
 		s.cfg.View.Install(rec.update)
 	case rec.kind == created:
-		r.restore(snapshot{serial: serial(lsn), seat: rec.seat})
+		return r.restore(snapshot{serial: serial(lsn), seat: rec.seat})
 	case rec.kind == dropped:
 		if at >= 0 {
 			s.buckets[at].discard(errClosed)

@@ -193,6 +193,9 @@ func (s *slab) load(found func(slot.Rank, []byte)) error {
 			return fmt.Errorf("the page of rank %s has %d bytes", first, len(cells))
 		}
 		c, used := &s.classes[first.Class()], int32(0)
+		if first.Index()%c.perPage != 0 {
+			return fmt.Errorf("no page starts at rank %s", first)
+		}
 		for r := first; r < first+slot.Rank(c.perPage); r++ {
 			if cell := c.cell(cells, r); !s.layout.Empty(cell) {
 				found(r, cell)

@@ -41,17 +41,19 @@ func (m *Map) Apply(u *Update) *Map {
 		next.Nodes, next.Groups = nil, nil // every entry is newer than the last era
 	}
 	for _, n := range u.Nodes {
-		if !place(&next.Nodes, int(n.ID)-1, &n) {
+		if n.Rev == 0 || !place(&next.Nodes, int(n.ID)-1, &n) {
 			return m
 		}
 	}
+	unknown := func(id NodeID) bool { return next.Node(id) == nil }
 	for _, g := range u.Groups {
-		unknown := func(member Member) bool { return next.Node(member.Node) == nil }
-		if !place(&next.Groups, int(g.ID), &g) || slices.ContainsFunc(g.Members, unknown) {
+		if g.Rev == 0 || !place(&next.Groups, int(g.ID), &g) ||
+			slices.ContainsFunc(g.Members, func(member Member) bool { return unknown(member.Node) }) ||
+			slices.ContainsFunc(g.Former, func(c Copy) bool { return unknown(c.Node) }) {
 			return m
 		}
 	}
-	if next.GroupOf(next.File.Next()-1) == nil {
+	if next.GroupOf(next.File.Next()-1) == nil || slices.ContainsFunc(next.Voters, unknown) || slices.ContainsFunc(next.Learners, unknown) {
 		return m
 	}
 	return next

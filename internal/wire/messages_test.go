@@ -91,7 +91,7 @@ func samples() []codec.Value {
 
 		filled[wire.Hello](), filled[wire.Join](), filled[wire.Admit](), filled[wire.Absence](), filled[wire.Suspect](),
 		filled[wire.Leave](), filled[wire.Evict](), filled[wire.Invite](), filled[wire.Overflow](), filled[wire.Filled](),
-		filled[wire.Renew](), filled[wire.Meet](), filled[wire.GiveUp](),
+		filled[wire.Renew](), filled[wire.Meet](), filled[wire.GiveUp](), filled[slot.Header](),
 	}
 }
 

@@ -81,11 +81,19 @@ type Raft struct {
 // Open restores a node's Raft state. The leader in an era's first map starts as
 // its only voter.
 func Open(cfg Config) (*Raft, error) {
-	d, err := openDisk(cfg.Files, cfg.Map.Rev.Era())
-	if errors.Is(err, store.ErrCorrupt) {
-		cfg.Logger.Error("this node's share of the coordinator is damaged; it gives up its vote until it has a new one", "error", err)
-		d, err = replaceDisk(cfg.Files, cfg.Map.Rev.Era())
+	r, err := open(cfg)
+	if !errors.Is(err, store.ErrCorrupt) && !errors.Is(err, codec.ErrMalformed) {
+		return r, err
 	}
+	cfg.Logger.Error("this node's share of the coordinator is damaged; it gives up its vote until it has a new one", "error", err)
+	if err := forget(cfg.Files, fileName(cfg.Map.Rev.Era())); err != nil {
+		return nil, err
+	}
+	return open(cfg)
+}
+
+func open(cfg Config) (*Raft, error) {
+	d, err := openDisk(cfg.Files, cfg.Map.Rev.Era())
 	if err != nil {
 		return nil, err
 	}
@@ -102,6 +110,10 @@ func (r *Raft) restore() error {
 			return err
 		}
 	}
+	return believe(r.resume)
+}
+
+func (r *Raft) resume() error {
 	snapshot, err := r.disk.Snapshot()
 	if err != nil {
 		return err

@@ -56,14 +56,6 @@ func (r *record) Code(c *codec.Coder) {
 
 func fileName(era grid.Era) string { return fmt.Sprintf("%s%08x", filePrefix, era) }
 
-// replaceDisk deletes a damaged state, and starts an empty one that is mute.
-func replaceDisk(files platform.Files, era grid.Era) (*disk, error) {
-	if err := forget(files, fileName(era)); err != nil {
-		return nil, err
-	}
-	return openDisk(files, era)
-}
-
 // ForgetBefore deletes the states of the eras before one that is known durably.
 func ForgetBefore(files platform.Files, era grid.Era) error {
 	names, err := files.List()
@@ -110,7 +102,7 @@ func openDisk(files platform.Files, era grid.Era) (*disk, error) {
 	var base record
 	err := store.ReadFile(files, d.name, &base)
 	if err == nil {
-		err = d.load(&base)
+		err = believe(func() error { return d.load(&base) })
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -123,10 +115,24 @@ func openDisk(files platform.Files, era grid.Era) (*disk, error) {
 			if err := codec.Decode(data, &r); err != nil {
 				return err
 			}
-			return d.load(&r)
+			return believe(func() error { return d.load(&r) })
 		},
 	})
 	return d, err
+}
+
+// believe hands stored state to the library, which panics if that does not hang together,
+// as when a file is missing. Any failure is damage.
+func believe(read func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: %v", store.ErrCorrupt, cause)
+		}
+	}()
+	if err := read(); err != nil {
+		return fmt.Errorf("%w: %w", store.ErrCorrupt, err)
+	}
+	return nil
 }
 
 func (d *disk) load(r *record) error {

@@ -122,7 +122,8 @@ func fileName(part wire.FetchPart, size int) string {
 func parseName(file string) (part wire.FetchPart, size int, ok bool) {
 	var id []byte
 	_, err := fmt.Sscanf(file, "segment-%x-%d-%d-%d", &id, &part.Index, &part.Part, &size)
-	if err != nil || len(id) != slot.UploadIDBytes || part.Part < 0 || part.Part >= wire.MaxParts || size <= 0 {
+	if err != nil || len(id) != slot.UploadIDBytes || part.Index >= slot.MaxSegments ||
+		part.Part < 0 || part.Part >= wire.MaxParts || size <= 0 || size > wire.PartBytes {
 		return part, 0, false
 	}
 	part.ID = slot.UploadIDOf(id)
