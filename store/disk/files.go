@@ -19,7 +19,7 @@ const (
 	draftPrefix = ".draft-"
 )
 
-// folder is a platform.Files that hands out plain os.Files. They are not
+// folder is a platform.Files that hands out os.Files. They are not
 // preallocated and use fsync: on ext4, neither that nor fdatasync saves more than
 // a quarter of a small append's sync, and neither saves anything on a large one.
 type folder string

@@ -167,3 +167,18 @@ func TestDamagedGarbageCountDoesNotStopCollection(t *testing.T) {
 		}
 	}
 }
+
+// The store counts on this: it learns of lost pages from the last one that it wrote.
+func TestDamageToTheMemtableTakesAllLaterWrites(t *testing.T) {
+	dir, killed := t.TempDir(), t.TempDir()
+	p := open(t, dir)
+	for key := range 4 {
+		writeRange(t, p, key, key+1, 64)
+	}
+	must(t, os.CopyFS(killed, os.DirFS(dir)))
+	log := glob(t, killed, "*.mem")[0]
+	flip(t, log, bytes.Index(read(t, log), []byte(pagePrefix+"0002")))
+	if lost := unreadable(t, open(t, killed), 0, 4, 64); !slices.Equal(lost, []int{2, 3}) {
+		t.Errorf("pages %v are lost", lost)
+	}
+}
