@@ -51,7 +51,8 @@ func TestFillingDiskRefusesGrowthUntilThereIsRoom(t *testing.T) {
 }
 
 func TestBucketsMoveOffAFillingDiskAndStayOff(t *testing.T) {
-	play(t, oneGroup(), func(s *scene) {
+	// With eight buckets on five nodes, balance alone would bring one back.
+	play(t, stage{settings: node.GridConfig{GroupSize: 2}, nodes: 5, buckets: 4}, func(s *scene) {
 		victim, stop := s.inBucket(0).holder, s.startSearches()
 		holds := func() bool { n := s.entryOf(victim); return len(n.Data)+len(n.Parity) > 0 }
 		s.Disk(victim).SetFree(0)

@@ -26,7 +26,10 @@ func mend(opt badger.Options, log *slog.Logger) error {
 	} else if err != nil {
 		return err
 	}
-	if err := errors.Join(mendKeyRegistry(dir), mendLogHeads(dir, ".mem"), mendLogHeads(dir, valueLogExt)); err != nil {
+	if err := errors.Join(mendKeyRegistry(dir), eachFile(dir, memtableExt, mendLogHead), eachFile(dir, valueLogExt, mendLogHead)); err != nil {
+		return err
+	}
+	if err := eachFile(dir, memtableExt, cutWildEntry); err != nil {
 		return err
 	}
 	logs, err := numbered(dir, valueLogExt)
@@ -67,18 +70,18 @@ func mendKeyRegistry(dir string) error {
 	return err
 }
 
-// mendLogHeads undoes two things with which Badger refuses a log. A kill while one is
-// created or deleted leaves it empty. Damage makes it name an encryption key.
-func mendLogHeads(dir, ext string) error {
+func eachFile(dir, ext string, do func(path string) error) error {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
 		if err == nil && filepath.Ext(entry.Name()) == ext {
-			err = mendLogHead(filepath.Join(dir, entry.Name()))
+			err = do(filepath.Join(dir, entry.Name()))
 		}
 	}
 	return err
 }
 
+// mendLogHead undoes two things with which Badger refuses a log. A kill while one is
+// created or deleted leaves it empty. Damage makes it name an encryption key.
 func mendLogHead(path string) error {
 	const keyIDBytes = 8
 	file, err := os.Open(path)

@@ -78,6 +78,7 @@ func TestCollectionKeepsThePagesBehindDamage(t *testing.T) {
 
 func TestFlippedByteInEachFile(t *testing.T) {
 	const size, count = 64, 10
+	const entryBytes = 10 + 13 + size + 4 // with its head, key and checksum
 	for name, c := range map[string]struct {
 		pattern      string
 		offset, lost int
@@ -85,6 +86,7 @@ func TestFlippedByteInEachFile(t *testing.T) {
 		"a log's head":          {"*.vlog", 3, 0},
 		"the last log's entry":  {"*.vlog", logHeadBytes + 3, 1},
 		"the last log's value":  {"*.vlog", logHeadBytes + 40, 1},
+		"the very last entry":   {"*.vlog", logHeadBytes + (count-1)*entryBytes + 3, 1},
 		"the key registry":      {badger.KeyRegistryFileName, 20, 0},
 		"the manifest":          {badger.ManifestFilename, 25, count},
 		"the manifest's format": {badger.ManifestFilename, 7, count},
@@ -170,15 +172,18 @@ func TestDamagedGarbageCountDoesNotStopCollection(t *testing.T) {
 
 // The store counts on this: it learns of lost pages from the last one that it wrote.
 func TestDamageToTheMemtableTakesAllLaterWrites(t *testing.T) {
-	dir, killed := t.TempDir(), t.TempDir()
+	dir := t.TempDir()
 	p := open(t, dir)
 	for key := range 4 {
 		writeRange(t, p, key, key+1, 64)
 	}
-	must(t, os.CopyFS(killed, os.DirFS(dir)))
-	log := glob(t, killed, "*.mem")[0]
-	flip(t, log, bytes.Index(read(t, log), []byte(pagePrefix+"0002")))
-	if lost := unreadable(t, open(t, killed), 0, 4, 64); !slices.Equal(lost, []int{2, 3}) {
-		t.Errorf("pages %v are lost", lost)
+	for _, offset := range []int{0, -7} { // in the key, and in the value's length
+		killed := t.TempDir()
+		must(t, os.CopyFS(killed, os.DirFS(dir)))
+		log := glob(t, killed, "*.mem")[0]
+		flip(t, log, bytes.Index(read(t, log), []byte(pagePrefix+"0002"))+offset)
+		if lost := unreadable(t, open(t, killed), 0, 4, 64); !slices.Equal(lost, []int{2, 3}) {
+			t.Errorf("pages %v are lost", lost)
+		}
 	}
 }

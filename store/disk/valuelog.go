@@ -12,13 +12,14 @@ import (
 	"slices"
 )
 
-// This file reads Badger's value log and its counts of garbage, in Badger's formats.
+// This file reads Badger's logs and its counts of garbage, in Badger's formats.
 //
 // An entry is two bytes of flags, the key's length, the value's length and the expiry as
 // varints, the key with eight bytes of version, the value, and a CRC of all that.
 
 const (
 	valueLogExt  = ".vlog"
+	memtableExt  = ".mem"
 	logHeadBytes = 20
 	versionBytes = 8
 	deletedFlag  = 1
@@ -54,7 +55,7 @@ func bridgeDamage(path string) error {
 			next++
 		}
 		if next >= end {
-			break
+			return endLog(path, data, at)
 		}
 		if err := overwrite(path, at, filler(next-at, crc)); err != nil {
 			return err
@@ -64,29 +65,57 @@ func bridgeDamage(path string) error {
 	return nil
 }
 
-// entrySize returns the size of the entry at the start of data, or zero if none is whole.
-func entrySize(data []byte, crc *crc32.Table) int {
-	if len(data) < fillerBytes || data[0] > deletedFlag || data[1] != 0 {
-		return 0
+// cutWildEntry ends a memtable's log at an entry that claims more than the file has.
+// That log cannot be bridged: its order tells the store which writes are lost.
+func cutWildEntry(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
 	}
-	var key, value, expiry uint64
-	size := 2
+	at := logHeadBytes
+	for size, _ := claimedSize(data[at:]); size > 0; size, _ = claimedSize(data[at:]) {
+		at += size
+	}
+	return endLog(path, data, at)
+}
+
+// endLog clears the head of a bad entry. Badger would allocate what that claims, up to
+// several GiB, before it looks at the checksum.
+func endLog(path string, data []byte, at int) error {
+	if zeros := make([]byte, min(fillerBytes, len(data)-at)); !bytes.HasPrefix(data[at:], zeros) {
+		return overwrite(path, at, zeros)
+	}
+	return nil
+}
+
+// claimedSize reads the head of an entry, and returns zero unless the entry fits in data.
+func claimedSize(data []byte) (size int, expiry uint64) {
+	var key, value uint64
+	size = min(2, len(data))
 	for _, field := range []*uint64{&key, &value, &expiry} {
 		var n int
 		if *field, n = binary.Uvarint(data[size:]); n <= 0 {
-			return 0
+			return 0, 0
 		}
 		size += n
 	}
+	if room := uint64(len(data) - size); key <= versionBytes || max(key, value) > room || key+value+crc32.Size > room {
+		return 0, 0
+	}
+	return size + int(key+value) + crc32.Size, expiry
+}
+
+// entrySize returns the size of the page or filler at the start of data, or zero if none is whole.
+func entrySize(data []byte, crc *crc32.Table) int {
+	size, expiry := claimedSize(data)
 	// These checks spare nearly all checksums in a search for the next entry.
-	if key <= versionBytes || key > uint64(len(pagePrefix)+maxKeyBytes+versionBytes) || value > uint64(len(data)) ||
-		data[0] != deletedFlag && expiry>>32 != farFuture>>32 {
+	if size == 0 || data[1] != 0 || data[0] > deletedFlag || data[0] != deletedFlag && expiry>>32 != farFuture>>32 {
 		return 0
 	}
-	if size += int(key + value); size+crc32.Size > len(data) || crc32.Checksum(data[:size], crc) != binary.BigEndian.Uint32(data[size:]) {
+	if end := size - crc32.Size; crc32.Checksum(data[:end], crc) != binary.BigEndian.Uint32(data[end:]) {
 		return 0
 	}
-	return size + crc32.Size
+	return size
 }
 
 // filler returns an entry of exactly that size, for which it pads the value's length.
