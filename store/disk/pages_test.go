@@ -131,7 +131,8 @@ func TestDamageIsAnError(t *testing.T) {
 	dir := t.TempDir()
 	p := open(t, dir)
 	writeRange(t, p, 0, 2, 64)
-	flip(t, glob(t, dir, "*.vlog")[0], logHeadBytes+40)
+	log := glob(t, dir, "*.vlog")[0]
+	flip(t, log, bytes.Index(read(t, log), valueOf(0, 8)))
 	visited := 0
 	_, err := p.Get(page(0, nil).Key)
 	scanErr := p.Scan(nil, func(_, _ []byte) error { visited++; return nil })
