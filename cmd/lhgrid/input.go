@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
-	"syscall"
+	"time"
 
+	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -18,6 +18,8 @@ const (
 	unknownSize    = -1
 	// copyBytes is how much of a stream moves at a time.
 	copyBytes = 256 << 10
+	// maxSignalDelay is how long a signal may take to end a context, on a busy machine.
+	maxSignalDelay = 500 * time.Millisecond
 )
 
 var errInterrupted = errors.New("interrupted")
@@ -68,7 +70,7 @@ func sizeLeft(r io.Reader) int64 {
 func (in invocation) pump(size int64, open func() (io.ReadCloser, error)) input {
 	r, w := io.Pipe()
 	forget := context.AfterFunc(in.ctx, func() { w.CloseWithError(errInterrupted) })
-	signalled := watchSignals()
+	began := time.Now()
 	go func() {
 		defer forget()
 		from, err := open()
@@ -77,7 +79,13 @@ func (in invocation) pump(size int64, open func() (io.ReadCloser, error)) input 
 			_, err = io.CopyBuffer(w, struct{ io.Reader }{from}, make([]byte, copyBytes))
 			_ = from.Close() // It was only read.
 		}
-		if signalled() || in.ctx.Err() != nil {
+		// Ctrl-C also ends the program that feeds a pipe. That end may be noticed before
+		// the signal is, and must not pass for the end of the input. No hand is quick
+		// enough for a short stream, so scripts lose no time.
+		if err == nil && size == unknownSize {
+			task.Sleep(in.ctx, min(time.Since(began)/2, maxSignalDelay))
+		}
+		if in.ctx.Err() != nil {
 			err = errInterrupted
 		}
 		w.CloseWithError(err)
@@ -85,20 +93,9 @@ func (in invocation) pump(size int64, open func() (io.ReadCloser, error)) input 
 	return input{r, size}
 }
 
-// watchSignals tells of Ctrl-C sooner than a context does. Ctrl-C also ends the program
-// that feeds a pipe, and that end must not pass for the end of the input.
-func watchSignals() (stop func() (signalled bool)) {
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	return func() bool {
-		signal.Stop(signals) // It first delivers what has arrived.
-		return len(signals) > 0
-	}
-}
-
 // interruption names Ctrl-C as the cause of a failure that has changed nothing.
 func (in invocation) interruption(err error) error {
-	if err == nil || errors.Is(err, node.ErrUnknownOutcome) || in.ctx.Err() == nil && !errors.Is(err, errInterrupted) {
+	if err == nil || errors.Is(err, node.ErrUnknownOutcome) || in.ctx.Err() == nil {
 		return err
 	}
 	return fmt.Errorf("%w: %w", node.ErrUnavailable, errInterrupted)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"testing/synctest"
 	"time"
 
 	"github.com/lhgrid/lhgrid/node"
@@ -179,6 +180,19 @@ func testInterruptedPut(t *testing.T, f folder) {
 		equal(t, code, exitUnavailable)
 		equal(t, f.ok("get", "kept", "--sure"), "old")
 	}
+}
+
+func TestEndOfAPipeDoesNotOvertakeCtrlC(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		stdin, feed := io.Pipe()
+		ctx, interrupt := context.WithCancel(t.Context())
+		time.AfterFunc(time.Second, func() { _ = feed.Close() })
+		time.AfterFunc(time.Second+maxSignalDelay/2, interrupt)
+		value, err := invocation{console: console{stdin: stdin}, ctx: ctx}.openInput(standardStream)
+		must(t, err)
+		_, err = io.ReadAll(value)
+		equal(t, err, errInterrupted)
+	})
 }
 
 func TestValueOnATerminal(t *testing.T) {

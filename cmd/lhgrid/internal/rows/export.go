@@ -47,7 +47,8 @@ func (e *export) Next() (Row, error) {
 
 // readFields reads to the end of the record, or into a value that is too large to hold.
 func (e *export) readFields() (err error) {
-	for streamed, more := e.row.Rest != nil, true; streamed || e.row.Rest == nil; {
+	for streamed := e.row.Rest != nil; streamed || e.row.Rest == nil; {
+		var more bool
 		if e.last, more, err = e.nextName(e.last[:0], len(e.seen) == 0); !more {
 			return err
 		}
@@ -133,6 +134,8 @@ func (e *export) readBytes(name string, binary bool) (err error) {
 	limit := node.MaxHeldBytes
 	if name == "key" {
 		limit = node.MaxKeyBytes
+	} else if e.size > node.MaxHeldBytes {
+		limit = 0 // It is known to need a stream.
 	}
 	s, data := content{export: e, binary: binary}, []byte{}
 	for !s.closed && len(data) <= limit {

@@ -96,7 +96,8 @@ func (o *objects) keyField(line int64) (best field, _ error) {
 // copyObject goes on after the opening brace.
 func (o *objects) copyObject(depth int) (err error) {
 	o.value = append(o.value, '{')
-	for first, more := true, true; ; first = false {
+	for first := true; ; first = false {
+		var more bool
 		if o.last, more, err = o.nextName(o.last[:0], first); !more {
 			o.value = append(o.value, '}')
 			return err
