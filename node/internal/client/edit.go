@@ -3,8 +3,10 @@ package client
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -67,7 +69,7 @@ func (c *Client) editAtHolder(ctx context.Context, key string, r wire.Request) (
 // editHere is for a large or striped value, which its holder does not have. It puts the
 // result if the key has not changed meanwhile.
 func (c *Client) editHere(ctx context.Context, key string, edit func(old []byte) ([]byte, int64, error)) (int64, error) {
-	for {
+	for began := time.Now(); time.Since(began) < patience; {
 		old, err := c.Get(ctx, key, api.GetOptions{Sure: true})
 		if err != nil && !errors.Is(err, api.ErrNotFound) {
 			return 0, err
@@ -81,4 +83,5 @@ func (c *Client) editHere(ctx context.Context, key string, edit func(old []byte)
 			return number, err
 		}
 	}
+	return 0, fmt.Errorf("%w: others have kept changing the key for %s", api.ErrUnavailable, patience)
 }
