@@ -116,7 +116,7 @@ func standAside(d *grid.Draft, n *grid.Node, now time.Time) {
 	if !n.Short {
 		plan.SetShort(d.EditNode(n.ID), true, now)
 	}
-	without := d.Map.Draft()
+	without := d.Draft()
 	without.EditNode(n.ID).Presence = grid.Down
 	if neededBy(without.Map, n.ID) == nil && plan.CouncilOf(d.Map).Spare(without.Map) >= 0 {
 		plan.SetPresence(d.EditNode(n.ID), grid.Down, now)

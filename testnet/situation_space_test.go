@@ -157,11 +157,13 @@ func TestStartOnAFullDiskSaysSo(t *testing.T) {
 func TestStripedValuesAvoidAFullDisk(t *testing.T) {
 	play(t, oneGroup(), func(s *scene) {
 		spare := s.nodesWhere(func(n node.NodeStatus) bool { return n.Role == "candidate" && n.Name != s.Name(s.caller) })[0]
-		s.Disk(spare).SetFree(0)
+		s.Disk(spare).SetFull(true)
 		s.putSecrets()
 		if kept := s.segmentsOn(spare); len(kept) > 0 || s.Node(spare).Err() != nil {
 			s.t.Errorf("the full node has %d segments, and the error %v", len(kept), s.Node(spare).Err())
 		}
+		s.Disk(spare).SetFull(false)
+		s.awaitShortage(false)
 		s.verifyStriped(2)
 	})
 }
