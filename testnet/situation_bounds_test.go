@@ -21,8 +21,11 @@ import (
 var overwrites = flag.Int("overwrites", 8000, "the writes of TestEndlessOverwritesKeepMemoryLogAndDiskBounded")
 
 const (
-	// overwriteLaps is how often the test measures, and overwriters how many write at once.
-	overwriteLaps, overwriters = 8, 250
+	// overwriteLaps is how often the test measures.
+	overwriteLaps = 8
+	// Larger values get fewer writers. With more than about maxLiveBytes in use, the log
+	// may rightly grow longer, as it is trimmed at four times the dirty pages.
+	maxOverwriters, maxLiveBytes = 250, 800 << 10
 	// However few the writes are, they come to about this much.
 	minOverwrittenBytes = 64 << 20
 
@@ -60,7 +63,7 @@ func liveHeap() int64 {
 
 // overwriteLap has each writer, turn by turn, overwrite its own key, put and delete a new
 // one, and put a new one that expires.
-func (g localGrid) overwriteLap(lap, turns int, values []byte) error {
+func (g localGrid) overwriteLap(lap, overwriters, turns int, values []byte) error {
 	var writers errgroup.Group
 	for w := range overwriters {
 		c, random := g.Client(w%3), rand.New(rand.NewPCG(uint64(lap), uint64(w)))
@@ -90,14 +93,15 @@ func (g localGrid) overwriteLap(lap, turns int, values []byte) error {
 // The test is not parallel, as the nodes' heap is that of this process.
 func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
 	before, g := liveHeap(), startGrid(t, testnet.Config{}, 3, node.Config{})
-	turns := (*overwrites/overwriteLaps/overwriters + 3) / 4 * 4
 	values := noise(1, max(400, 2*minOverwrittenBytes / *overwrites))
+	overwriters := min(maxOverwriters, 1+maxLiveBytes/len(values))
+	turns := (*overwrites/overwriteLaps/overwriters + 3) / 4 * 4
 	for lap := range overwriteLaps {
-		must(t, g.overwriteLap(lap, turns, values))
+		must(t, g.overwriteLap(lap, overwriters, turns, values))
 		var cancel context.CancelFunc
 		g.ctx, cancel = context.WithTimeout(t.Context(), patience) // anew, as millions take long
 		t.Cleanup(cancel)
-		g.await("the expired records are deleted", func() bool { return g.status(0).Records == overwriters })
+		g.await("the expired records are deleted", func() bool { return g.status(0).Records == int64(overwriters) })
 		// A checkpoint may be under way, during which the log grows.
 		var log, pages int64
 		g.await("the log is trimmed, and the pages' space reclaimed", func() bool {

@@ -78,8 +78,7 @@ func TestTimeToLiveOutlastsAJumpOfAnyClockButTheHolders(t *testing.T) {
 }
 
 func TestExpiryGoesByTheHoldersClock(t *testing.T) {
-	on := roomy(3)
-	eitherWay(t, on, func(s *scene, jump time.Duration) {
+	eitherWay(t, roomy(3), func(s *scene, jump time.Duration) {
 		s.put("forever", []byte("1"))
 		s.put("week", []byte("2"), node.TTL(7*day))
 		s.put("before", []byte("3"), node.TTL(time.Second))
@@ -188,12 +187,12 @@ func TestRebuildAfterIsKeptWhateverTheClocksSay(t *testing.T) {
 		absent := except(s.keepers(p.key), p.holder, leader)[0]
 		s.SetClock(leader, jump)
 		s.kill(absent)
-		s.await("it is missed", func() bool { return !s.isUp(absent) })
+		task.Sleep(s.ctx, 5*time.Second) // in which the leader records that
 		s.SetClock(p.holder, -jump)
-		if task.Sleep(s.ctx, wait-5*time.Second); !slices.Contains(s.keepers(p.key), absent) {
+		if task.Sleep(s.ctx, wait-10*time.Second); !slices.Contains(s.keepers(p.key), absent) {
 			s.t.Error("the segment was moved early")
 		}
-		if task.Sleep(s.ctx, 10*time.Second); slices.Contains(s.keepers(p.key), absent) {
+		if task.Sleep(s.ctx, 15*time.Second); slices.Contains(s.keepers(p.key), absent) {
 			s.t.Error("the segment was not moved in time")
 		}
 		s.verifyStriped(2)

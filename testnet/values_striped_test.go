@@ -334,6 +334,7 @@ func TestScrubRecomputesASegmentThatNobodyReads(t *testing.T) {
 		for file := range sound {
 			s.Disk(keeper).FlipFile(file, 77)
 		}
+		s.SetClock(s.locate("secret/").holder, -day) // which must not put it off
 		task.Sleep(s.ctx, time.Hour)
 		if !maps.EqualFunc(s.segmentsOn(keeper), sound, bytes.Equal) {
 			s.t.Error("the segment is still damaged")
