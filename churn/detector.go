@@ -129,7 +129,7 @@ func (d *Detector) keepDescribed(ctx context.Context) {
 		pause := helloInterval
 		room := d.space.Room()
 		hello.Mute, hello.Short, hello.Stuck = d.coordinator.Mute(), room >= store.Short, room == store.Stuck
-		if !described(m.Node(net.Self()), &hello) {
+		if !described(m, m.Node(net.Self()), &hello) {
 			attempt, cancel := context.WithTimeout(ctx, helloInterval)
 			err := Ask(attempt, net, &hello)
 			cancel()

@@ -71,16 +71,16 @@ func goesBy(name, wanted string) bool {
 }
 
 // described reports whether the map agrees with what a node says of itself.
-func described(n *grid.Node, h *wire.Hello) bool {
+func described(m *grid.Map, n *grid.Node, h *wire.Hello) bool {
 	if h.Stuck && n.Presence != grid.Up {
-		return true // it is of no use to its groups before it can write
+		return neededBy(m, n.ID) == nil // before it can write, its copies can only be read
 	}
 	return n.Presence == grid.Up && !h.Stuck && n.Short == h.Short && n.Incarnation == h.Incarnation && n.NoStore == h.NoStore && n.Disk == h.Disk && n.Mute == h.Mute &&
 		slices.Equal(n.Addrs, h.Addrs) && goesBy(n.Name, h.Name)
 }
 
 func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) error {
-	if n := r.net.Map().Node(from); n != nil && n.Presence == grid.Up && n.Incarnation != m.Incarnation {
+	if n := r.net.Map().Node(from); n != nil && n.Presence != grid.Away && n.Incarnation != m.Incarnation {
 		if err := r.net.RefuseCopy(ctx, n, m); err != nil {
 			return err
 		}
@@ -93,10 +93,10 @@ func (r *reign) hello(ctx context.Context, from grid.NodeID, m *wire.Hello) erro
 		switch n := d.Node(from); {
 		case n == nil:
 			return errNotLeader()
-		case n.Gone(), described(n, m), n.Presence == grid.Away && m.Incarnation == n.Incarnation:
+		case n.Gone(), described(d.Map, n, m), n.Presence == grid.Away && m.Incarnation == n.Incarnation:
 		case m.Incarnation != n.Incarnation && m.Incarnation.Starts() <= n.Incarnation.Starts():
 			return refuse("the grid has seen a later start of this node, so its folder is an old copy; evict it, and join from an empty folder")
-		case m.Stuck && m.Incarnation == n.Incarnation:
+		case m.Stuck && m.Incarnation == n.Incarnation && n.Presence == grid.Up:
 			standAside(d, n, r.clock.Now())
 		default:
 			if n.Incarnation == 0 {
@@ -125,10 +125,9 @@ func standAside(d *grid.Draft, n *grid.Node, now time.Time) {
 
 func (r *reign) absence(ctx context.Context, from grid.NodeID, m *wire.Absence) error {
 	return r.update(ctx, func(d *grid.Draft) error {
-		if n := d.Node(from); n != nil && n.Presence == grid.Up && n.Incarnation <= m.Incarnation {
-			n = d.EditNode(from)
-			n.Incarnation = m.Incarnation
-			plan.SetPresence(n, grid.Away, r.clock.Now())
+		// A run that has not said hello may be a copy's.
+		if n := d.Node(from); n != nil && n.Presence == grid.Up && n.Incarnation == m.Incarnation {
+			plan.SetPresence(d.EditNode(from), grid.Away, r.clock.Now())
 		}
 		return nil
 	})

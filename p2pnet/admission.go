@@ -137,7 +137,7 @@ func (l listener) admit(ctx context.Context, peer platform.PeerID, f wire.Frame)
 // Join asks a member to let this node in, and installs the map that it returns.
 func (n *Net) Join(ctx context.Context, member platform.PeerID, addrs []string, m *wire.Join) error {
 	var u grid.Update
-	err := n.callOnce(ctx, member, addrs, m, &u)
+	err := n.callOnce(ctx, member, addrs, m, &u, wire.MaxFrameBytes)
 	if err == nil && (!n.view.Install(&u) || n.Map().NodeOf(n.network.Self()) == nil) {
 		err = errors.New("the member's map does not include this node")
 	}
@@ -145,7 +145,7 @@ func (n *Net) Join(ctx context.Context, member platform.PeerID, addrs []string, 
 }
 
 // callOnce makes one call to a peer that the map does not list, on a stream of its own.
-func (n *Net) callOnce(ctx context.Context, to platform.PeerID, addrs []string, m wire.Message, reply codec.Value) error {
+func (n *Net) callOnce(ctx context.Context, to platform.PeerID, addrs []string, m wire.Message, reply codec.Value, limit int) error {
 	ctx, cancel := context.WithTimeout(ctx, joinTimeout)
 	defer cancel()
 	dialCtx, dialled := context.WithTimeout(ctx, firstFrameTimeout)
@@ -161,7 +161,7 @@ func (n *Net) callOnce(ctx context.Context, to platform.PeerID, addrs []string, 
 	if err := writeFrame(stream, wire.Frame{Kind: m.Kind(), Call: 1}, m); err != nil {
 		return err
 	}
-	f, err := (&frameReader{stream: stream, limit: wire.MaxFrameBytes}).next()
+	f, err := (&frameReader{stream: stream, limit: limit}).next()
 	if err != nil {
 		return fmt.Errorf("the member hung up; it may be starting, or busy with other strangers: %w", err)
 	}

@@ -166,10 +166,10 @@ func (l listener) Heard(peer platform.PeerID, addr string) {
 	if node == nil || node.ID == l.Self() {
 		return
 	}
-	if p := l.peer(node.ID); !slices.Contains(p.addrs(node), addr) && p.checking.CompareAndSwap(false, true) {
+	if p := l.peer(node.ID); !p.inTouch() && !slices.Contains(p.addrs(node), addr) && p.checking.CompareAndSwap(false, true) {
 		l.tasks.Go(func(ctx context.Context) {
 			defer p.checking.Store(false)
-			l.visit(ctx, addr)
+			l.callOn(ctx, addr) // the member's own word then replaces the claim, which may be a forwarder's
 			task.Sleep(ctx, claimPause)
 		})
 	}

@@ -84,7 +84,7 @@ func (s *Store) runFlusher() {
 
 		err := s.deleteDropped()
 		now := s.log.appended.Load()
-		if err == nil && (len(waiting) > 0 || now-logged > min(max(minCheckpointLog, logPerDirty*s.memory.dirty.Load()), maxCheckpointLog)) {
+		if err == nil && (len(waiting) > 0 || s.checkpointIsDue(now-logged)) {
 			logged, err = now, s.checkpoint()
 		}
 		if err == nil && s.memory.over() {
@@ -101,6 +101,13 @@ func (s *Store) runFlusher() {
 		}
 		s.releaseWriters()
 	}
+}
+
+// checkpointIsDue is given the log's growth since the last one. On a disk that is filling
+// it does not wait for much, as trimming the log takes room for the dirty pages first.
+func (s *Store) checkpointIsDue(logged int64) bool {
+	dirty := s.memory.dirty.Load()
+	return logged > minCheckpointLog && (logged > min(logPerDirty*dirty, maxCheckpointLog) || s.cfg.Files.Free()-dirty < 2*minFreeBytes)
 }
 
 // awaitCheckpoint returns once all cells, as they are now, are on disk.

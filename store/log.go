@@ -141,6 +141,9 @@ func (l *Log) Close() error {
 	l.mu.Unlock()
 	l.wake.Raise()
 	<-l.done
+	if err == nil {
+		err = l.segments.markEnd()
+	}
 	return errors.Join(err, l.segments.file.Close())
 }
 
@@ -152,20 +155,24 @@ func (l *Log) run() {
 		overdue <-chan time.Time
 	)
 	for {
-		sync := false
+		late := false
 		select {
 		case <-l.wake:
 		case <-overdue:
-			sync, spare = true, nil
+			late, spare, overdue = true, nil, nil
 		}
 		l.mu.Lock()
 		records, next, err := l.pending.Buffer(), l.next, l.err
 		l.pending, l.waiters, waiters = emptyWrite(spare), waiters[:0], l.waiters
-		sync, l.urgent = sync || l.urgent, false
+		sync := late || l.urgent
+		l.urgent = false
 		l.mu.Unlock()
 
 		if err == nil {
 			err = l.write(records, next, sync)
+		}
+		if err == nil && late {
+			err = l.segments.markEnd()
 		}
 		if err != nil {
 			l.fail(err, waiters)
@@ -178,7 +185,7 @@ func (l *Log) run() {
 		if spare = records[:0]; cap(spare) > maxIdleBuffer {
 			spare = nil
 		}
-		if l.isSynced(next - 1) {
+		if l.isSynced(next-1) && l.segments.marked {
 			overdue = nil
 		} else if overdue == nil {
 			overdue = time.After(syncInterval)

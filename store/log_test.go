@@ -1,9 +1,13 @@
 package store_test
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/store"
@@ -33,11 +37,12 @@ func TestATornTailIsDroppedForGood(t *testing.T) {
 	disk := newMemDisk(0)
 	relog(t, disk, 0, "one")
 	name := disk.segments()[0]
-	first := len(disk.files[name].data)
+	const markBytes = 24 // with which a log ends when it is closed
+	first := len(disk.files[name].data) - markBytes
 	disk = newMemDisk(0)
 	relog(t, disk, 0, "one", "two")
 	whole := disk.files[name].data
-	for size := first; size < len(whole); size++ {
+	for size := first; size < len(whole)-markBytes; size++ {
 		// A file system may also make the file longer than what reached the disk.
 		for _, zeros := range []int{0, 64} {
 			torn := newMemDisk(0)
@@ -66,4 +71,28 @@ func TestReplayStartsAtAnyRecordAndNeedsNoneBefore(t *testing.T) {
 	if left := len(disk.segments()); segments < 3 || left != 1 {
 		t.Errorf("%d of %d segments are left", left, segments)
 	}
+}
+
+// A Raft log's last vote may stay the last for days.
+func TestDamageToTheEndOfAnIdleLogIsNoTornTail(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		open := func(disk *memDisk) (*store.Log, error) {
+			return store.OpenLog(store.LogConfig{
+				Files: disk, Prefix: "log-", SegmentBytes: 1 << 10,
+				Replay: func(store.LSN, []byte) error { return nil }, Gap: func(err error) error { return err },
+			})
+		}
+		disk := newMemDisk(0)
+		log, err := open(disk)
+		must(t, err)
+		log.Append(wire.Raw("a vote"))
+		must(t, log.Sync())
+		time.Sleep(2 * time.Second)
+		name, damaged := disk.segments()[0], newMemDisk(0)
+		data, err := disk.Read(name)
+		must(t, errors.Join(err, log.Close(), damaged.Replace(name, bytes.Replace(data, []byte("vote"), []byte("veto"), 1))))
+		if log, err = open(damaged); err == nil {
+			t.Errorf("the vote is forgotten in silence (%v)", log.Close())
+		}
+	})
 }

@@ -90,6 +90,13 @@ func (s *Store) recover() error {
 	}
 	if marker, err := s.pages.Get([]byte(markerKey)); cp.from > 0 && (err != nil || len(marker) != 8 || LSN(binary.BigEndian.Uint64(marker)) < cp.from) {
 		_ = r.gap(errors.New("pages of the last checkpoint are missing"))
+		// The next checkpoint writes its marker first, which must not make this one seem whole.
+		for i := range cp.buckets {
+			cp.buckets[i].damaged = true
+		}
+		if err := WriteTwice(s.cfg.Files, checkpointFile, &cp); err != nil {
+			return err
+		}
 	}
 	log, err := OpenLog(LogConfig{
 		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,

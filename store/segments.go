@@ -86,6 +86,16 @@ func (s *segments) write(records []byte) (full bool, err error) {
 	return s.size >= s.limit, err
 }
 
+// markEnd writes a mark by itself, for a log that may stay idle for days.
+func (s *segments) markEnd() error {
+	if s.marked {
+		return nil
+	}
+	_, err := s.file.Write(mark(s.first, s.size))
+	s.size, s.marked = s.size+markSize, true
+	return err
+}
+
 func (s *segments) sync() error {
 	s.marked, s.unsynced = false, 0
 	return s.file.Sync()

@@ -58,7 +58,9 @@ func askIdentity(ctx context.Context, conn net.Conn) (who platform.Identity, err
 		return who, err
 	}
 	who.Peer = printable(secured.RemotePeer())
-	muxed, err := yamux.DefaultTransport.NewConn(secured, false, nil)
+	muxer := *yamux.DefaultTransport
+	muxer.MaxIncomingStreams = 0
+	muxed, err := muxer.NewConn(secured, false, nil)
 	if err != nil {
 		return who, err
 	}

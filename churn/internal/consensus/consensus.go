@@ -182,6 +182,9 @@ func (r *Raft) Receive(from grid.NodeID, data []byte) {
 				_ = n.Step(m) // one from a removed node is refused
 			}
 		})
+		if r.Mute() {
+			_ = r.disk.files.Replace(r.disk.name+muteSuffix, nil) // or else the next start finds out again
+		}
 	}
 }
 

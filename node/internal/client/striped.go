@@ -26,20 +26,32 @@ const (
 	stragglerTime = 2 * time.Second
 )
 
-// uploadStriped reads a value whole, in steps, as its size is not known.
+// uploadStriped reads a value whole. Its size is not known, so it takes little memory
+// or the most, and never waits for more while it holds any.
 func (c *Client) uploadStriped(ctx context.Context, key string, source io.Reader, opts api.PutOptions) (api.Result, error) {
 	var value bytes.Buffer
-	for read := int64(windowBytes); read == windowBytes && value.Len() <= api.MaxHeldBytes; {
-		release, err := c.streams.reserve(ctx, windowBytes)
-		if err != nil {
-			return api.Result{}, err
-		}
-		defer release()
-		if read, err = value.ReadFrom(io.LimitReader(source, windowBytes)); err != nil {
-			return api.Result{}, api.ErrSource(err)
-		}
+	release, err := c.readUpTo(ctx, windowBytes, source, &value)
+	if err == nil && value.Len() > windowBytes {
+		release()
+		release, err = c.readUpTo(ctx, api.MaxHeldBytes, source, &value)
 	}
+	if err != nil {
+		return api.Result{}, err
+	}
+	defer release()
 	return c.Put(ctx, key, value.Bytes(), opts)
+}
+
+// readUpTo reserves memory, and reads until the buffer has a byte more than that.
+func (c *Client) readUpTo(ctx context.Context, most int64, source io.Reader, value *bytes.Buffer) (release func(), err error) {
+	if release, err = c.streams.reserve(ctx, most); err != nil {
+		return nil, err
+	}
+	if _, err := value.ReadFrom(io.LimitReader(source, most+1-int64(value.Len()))); err != nil {
+		release()
+		return nil, api.ErrSource(err)
+	}
+	return release, nil
 }
 
 func (c *Client) putStriped(ctx context.Context, key string, value []byte, opts api.PutOptions) (api.Result, error) {
