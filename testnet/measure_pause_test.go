@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
-	"math/bits"
 	"slices"
 	"testing"
 	"time"
@@ -44,15 +43,7 @@ func TestPausesOfWrites(t *testing.T) {
 	}
 	g := startMeasured(t)
 	loader, began := g.startLoader(), time.Now()
-	// The file splits after each doubling. One that fell far behind would spill,
-	// and then move every record several times.
-	batches := uint(0)
-	g.putBulk(loader, func() bool {
-		if batches++; bits.OnesCount(batches) == 1 {
-			g.await("the splits are over", func() bool { return g.status(0).Settled })
-		}
-		return false
-	})
+	g.putBulk(loader, func() bool { return false })
 	must(t, loader.Leave(g.ctx))
 	status := g.settle()
 	t.Logf("%d records, %d MB, in %d buckets; loading took %.1f s", status.Records, status.UserBytes/1e6, status.File.Buckets, time.Since(began).Seconds())

@@ -358,3 +358,23 @@ func TestSegmentsOnASlowLinkGetNobodySuspected(t *testing.T) {
 		}
 	})
 }
+
+func TestStripedCallsWaitForADirectLink(t *testing.T) {
+	play(t, roomy(4), func(s *scene) {
+		s.put("secret/", []byte("old"), node.Striped())
+		for _, i := range except(s.storing(), s.leader()) {
+			must(s.t, errors.Join(s.Block(s.caller, i), s.Block(i, s.caller)))
+		}
+		search := begin(func() error { return s.read(s.caller, "secret/") })
+		put := begin(func() error {
+			_, err := s.Client(s.caller).Put(s.ctx, "secret/new", []byte("new"), node.Striped())
+			return err
+		})
+		task.Sleep(s.ctx, 10*time.Second)
+		s.mustWait(search, "a search with one segment in reach")
+		s.mustWait(put, "a put with one node in reach")
+		must(s.t, errors.Join(s.Heal(), <-search, <-put))
+		s.note("secret/new", "new")
+		s.verifyStriped(2)
+	})
+}

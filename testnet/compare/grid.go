@@ -17,7 +17,6 @@ const (
 	gridNodes     = 6
 	minBuckets    = 16
 	defaultBucket = 16 * mib
-	stagedBytes   = 512 * mib
 )
 
 // grid is six lhgrid processes with 4+2 parity, and a client that is a node
@@ -81,18 +80,7 @@ func (s *session) withGrid(ctx context.Context, set setup, records *load.Records
 
 // fill stores the records, and waits until the splits are over.
 func (g *grid) fill(ctx context.Context, records *load.Records) error {
-	// A large file splits after each doubling. One that fell far behind would move
-	// every record several times, which takes many minutes.
-	from := 0
-	for to := int(int64(records.Len()) * defaultBucket / records.Bytes()); records.Bytes() > stagedBytes && to < records.Len(); from, to = to, 2*to {
-		if err := records.FillRange(ctx, g.store(), from, to); err != nil {
-			return err
-		}
-		if _, err := g.Settle(ctx); err != nil {
-			return err
-		}
-	}
-	if err := records.FillRange(ctx, g.store(), from, records.Len()); err != nil {
+	if err := records.Fill(ctx, g.store()); err != nil {
 		return err
 	}
 	g.session.logf("lhgrid: stored %d records", records.Len())

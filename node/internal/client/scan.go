@@ -8,6 +8,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -70,8 +71,13 @@ func (s *sieve) sift(ctx context.Context, page *wire.Page, forwards int, yield f
 
 // judge completes a hit, and reports whether the scan returns it.
 func (s *sieve) judge(ctx context.Context, h *hit) (match bool, err error) {
-	listed := *h
-	*h, err = s.completeHit(ctx, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filter != nil || !s.opts.KeysOnly) })
+	listed, fetching := *h, ctx
+	if s.opts.BestEffort {
+		var cancel context.CancelFunc
+		fetching, cancel = context.WithTimeout(ctx, bestEffortTime*time.Duration(1+h.Size>>20))
+		defer cancel()
+	}
+	*h, err = s.completeHit(fetching, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filter != nil || !s.opts.KeysOnly) })
 	switch {
 	case errors.Is(err, api.ErrNotFound):
 		return false, nil

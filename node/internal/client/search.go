@@ -10,13 +10,10 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/slot"
+	"github.com/lhgrid/lhgrid/internal/stripe"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
-
-// maxRereads bounds how often a search starts over because the value that it was
-// fetching has been replaced and swept.
-const maxRereads = 4
 
 // errGone reports chunks or segments that are not where a manifest says.
 var errGone = errors.New("a part of the value is gone")
@@ -97,7 +94,7 @@ func (c *Client) complete(ctx context.Context, h hit, opts api.GetOptions) (api.
 // completeHit fetches a value if it is wanted. If that has been replaced meanwhile, it
 // goes on with the record that the key has now.
 func (c *Client) completeHit(ctx context.Context, h hit, wanted func(*hit) bool) (_ hit, err error) {
-	for range maxRereads {
+	for tries := newTries(); ; {
 		switch {
 		case h.isWhole() || !wanted(&h):
 			return h, nil
@@ -111,12 +108,13 @@ func (c *Client) completeHit(ctx context.Context, h hit, wanted func(*hit) bool)
 		if errors.Is(failure, api.ErrNotFound) {
 			return now, failure
 		}
-		if failure != nil || now.manifest.ID == h.manifest.ID && slices.Equal(now.manifest.Segments, h.manifest.Segments) {
-			break
+		same := now.manifest.ID == h.manifest.ID && slices.Equal(now.manifest.Segments, h.manifest.Segments)
+		inReach := !same || stripe.Tolerance(c.net.Map(), h.manifest.Needed, h.manifest.Nodes()) >= 0
+		if failure != nil || same && !h.Striped || !tries.again(ctx, inReach) {
+			return h, err
 		}
 		h = now
 	}
-	return h, err
 }
 
 func (c *Client) fetch(ctx context.Context, h hit) ([]byte, error) {

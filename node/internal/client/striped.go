@@ -83,11 +83,15 @@ func (c *Client) scatter(ctx context.Context, key string, value []byte, opts api
 	failed, commit := c.detoured(), requestFor(wire.Put, nil, opts)
 	commit.SameValue = least > 0
 	var failure error
-	for ctx.Err() == nil {
+	for tries := newTries(); ctx.Err() == nil; {
 		image, id := c.net.Map(), c.newUploadID(key)
 		needed, nodes := stripe.Place(image, id, failed)
 		if nodes == nil || needed < least {
-			return api.Result{}, errTooFewKeepers(image, failure)
+			if _, all := stripe.Place(image, id, nil); least > 0 || !tries.again(ctx, all != nil) {
+				return api.Result{}, errTooFewKeepers(image, failure)
+			}
+			failed = c.detoured()
+			continue
 		}
 		m, segments := stripe.Scatter(id, value, needed, nodes)
 		u, err := c.begin(ctx, key, m, opts.Condition)

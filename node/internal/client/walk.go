@@ -14,7 +14,7 @@ import (
 const (
 	// scanWidth is how many pages of one scan are under way at once.
 	scanWidth = 8
-	// bestEffortTime is how long a best-effort scan waits for a page.
+	// bestEffortTime is how long a best-effort scan waits for a page, or for each MiB of a value.
 	bestEffortTime = 2 * time.Second
 )
 
