@@ -26,9 +26,10 @@ func TestOutgrownBucketSlowsBulkWritesOnly(t *testing.T) {
 			}
 			return time.Since(began)
 		}
-		before, after, small := timeOf(leeway+1, size-100), timeOf(5, size-100), timeOf(1, 100)
+		// Of the 8, two pass at once. Then one a second does, and each other waits half a second or more.
+		before, after, small := timeOf(leeway+1, size-100), timeOf(8, size-100), timeOf(1, 100)
 		if before > time.Second || after < 2*time.Second || small > 100*time.Millisecond {
-			s.t.Errorf("the first 17 MiB took %s, the next 5 MiB %s, and a small record %s", before, after, small)
+			s.t.Errorf("the first 17 MiB took %s, the next 8 MiB %s, and a small record %s", before, after, small)
 		}
 		s.Filter(nil)
 		s.verify()

@@ -116,6 +116,16 @@ func (s *scene) stalled(through int, key string, opts ...node.Option) (rest *io.
 	return rest, result
 }
 
+// outstay has an upload swept behind its node's back, and then lets it go on.
+func outstay(s *scene, uploader int, rest *io.PipeWriter, result pending) {
+	s.cutOff(uploader)
+	s.awaitSwept()
+	must(s.t, s.Heal())
+	s.await("the uploader is back", func() bool { return s.isUp(uploader) })
+	must(s.t, rest.Close())
+	wantKind(s.t, <-result, node.ErrUnavailable)
+}
+
 func TestInterruptedUploadLeavesTheOldValueAndNoChunks(t *testing.T) {
 	for name, interrupt := range map[string]func(s *scene, uploader int, rest *io.PipeWriter, result pending){
 		"its source is cut short": func(s *scene, _ int, rest *io.PipeWriter, result pending) {
@@ -126,14 +136,14 @@ func TestInterruptedUploadLeavesTheOldValueAndNoChunks(t *testing.T) {
 				s.t.Error("the sweep has waited for the lease")
 			}
 		},
-		"its node dies": func(s *scene, uploader int, _ *io.PipeWriter, _ pending) { s.kill(uploader) },
-		"its node is cut off until it has been swept": func(s *scene, uploader int, rest *io.PipeWriter, result pending) {
-			s.cutOff(uploader)
-			s.awaitSwept()
-			must(s.t, s.Heal())
-			s.await("the uploader is back", func() bool { return s.isUp(uploader) })
-			must(s.t, rest.Close())
-			wantKind(s.t, <-result, node.ErrUnavailable)
+		"its node dies":                      func(s *scene, uploader int, _ *io.PipeWriter, _ pending) { s.kill(uploader) },
+		"its node is cut off before a chunk": outstay,
+		"its node is cut off before the commit": func(s *scene, uploader int, rest *io.PipeWriter, result pending) {
+			stored := s.status().UserBytes
+			_, err := rest.Write(make([]byte, slot.ChunkBytes-largeBytes%slot.ChunkBytes))
+			must(s.t, err)
+			s.await("the last chunk is stored", func() bool { return s.status().UserBytes > stored })
+			outstay(s, uploader, rest, result)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
