@@ -22,7 +22,7 @@ type options struct {
 	put                  api.PutOptions
 	prefix, where        string
 	keysOnly, bestEffort bool
-	limit                int64
+	limit, valuesUpTo    int64
 }
 
 // call names a method of Client.
@@ -137,6 +137,18 @@ func KeysOnly() Option {
 	}}
 }
 
+// ValuesUpTo makes Scan leave out each value of more than so many bytes, which must be
+// at least one. Its record comes with a nil Value and its Size, and [Client.Open] reads
+// it. [Where] still sees such values.
+func ValuesUpTo(bytes int64) Option {
+	return Option{"ValuesUpTo", []call{callScan}, func(o *options) error {
+		if o.valuesUpTo = bytes; bytes < 1 {
+			return fmt.Errorf("%w: the size of the values must be at least 1, not %d; KeysOnly leaves them all out", ErrInvalid, bytes)
+		}
+		return nil
+	}}
+}
+
 // Limit ends Scan and Count after n records, which must be at least one.
 func Limit(n int64) Option {
 	return Option{"Limit", []call{callScan, callCount}, func(o *options) error {
@@ -197,5 +209,8 @@ func (c call) resolve(list []Option) (options, error) {
 func (o options) get() api.GetOptions { return api.GetOptions{Sure: o.sure, Trace: o.trace} }
 
 func (o options) scan() api.ScanOptions {
-	return api.ScanOptions{Prefix: o.prefix, Where: o.where, KeysOnly: o.keysOnly, Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort}
+	return api.ScanOptions{
+		Prefix: o.prefix, Where: o.where, KeysOnly: o.keysOnly, ValuesUpTo: o.valuesUpTo,
+		Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort,
+	}
 }

@@ -102,6 +102,8 @@ func choices(after string) (words []string) {
 		return []string{"install", "uninstall", "status"}
 	case "--sync":
 		return []string{"always", "interval"}
+	case "--format":
+		return []string{"csv", "tsv", "json", "jsonl"}
 	case "--log-level":
 		return []string{"debug", "info", "warn", "error"}
 	}

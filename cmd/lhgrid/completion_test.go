@@ -19,6 +19,7 @@ var completions = map[string]string{
 	"service --log-level d":        "debug",
 	"start --listen :7420 --sync ": "always interval",
 	"put k v --if-":                "--if-absent --if-version",
+	"import f --format ":           "csv tsv json jsonl",
 	"put k --file ":                "",
 	"put -- -":                     "",
 	"join x --parit":               "",

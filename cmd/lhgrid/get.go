@@ -71,12 +71,8 @@ func (in invocation) download(value *node.Reader, path string) error {
 		return in.result(value.Record, "")
 	case in.line.Bool("json"):
 		defer in.watch(m, in.stdout)()
-		rec, err := hold(value.Record, from)
-		if err != nil {
-			return err
-		}
 		lines := lineWriter{to: in.stdout}
-		return cmp.Or(lines.opened(rec, from), lines.flush())
+		return cmp.Or(lines.opened(value.Record, from), lines.flush())
 	case isTerminal(in.stdout):
 		return copyPrintable(in.stdout, from)
 	}

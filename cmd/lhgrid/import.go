@@ -39,21 +39,30 @@ rows before it stored. It is safe to run again.`,
 			toggle("dry-run", "read and check the whole file, and store nothing; it needs no node"),
 		},
 		action: func(in invocation) error {
-			reading, err := in.readingOptions()
-			if err != nil {
-				return err
-			}
-			ttl, err := in.ttl()
-			if err != nil {
-				return err
-			}
-			storing := importer.Options{Prefix: in.line.String("prefix"), TTL: ttl, Striped: in.line.Bool("striped")}
-			if in.line.Bool("dry-run") {
-				return in.importFile(reading, importer.Discard{}, storing)
-			}
-			return connected(func(in invocation, c *node.Client) error { return in.importFile(reading, c, storing) })(in)
+			report, err := in.runImport()
+			return cmp.Or(err, in.reportImport(report, err))
 		},
 	}
+}
+
+func (in invocation) runImport() (report importer.Report, _ error) {
+	reading, err := in.readingOptions()
+	if err != nil {
+		return report, err
+	}
+	ttl, err := in.ttl()
+	if err != nil {
+		return report, err
+	}
+	storing := importer.Options{Prefix: in.line.String("prefix"), TTL: ttl, Striped: in.line.Bool("striped")}
+	if in.line.Bool("dry-run") {
+		return in.importFile(reading, importer.Discard{}, storing)
+	}
+	err = connected(func(in invocation, c *node.Client) (err error) {
+		report, err = in.importFile(reading, c, storing)
+		return err
+	})(in)
+	return report, err
 }
 
 func (in invocation) readingOptions() (o rows.Options, err error) {
@@ -98,16 +107,15 @@ func parseDelimiter(text string) (byte, error) {
 	return char[0], nil
 }
 
-func (in invocation) importFile(reading rows.Options, store importer.Store, storing importer.Options) error {
+func (in invocation) importFile(reading rows.Options, store importer.Store, storing importer.Options) (report importer.Report, _ error) {
 	file, err := in.openInput(in.arg(0))
 	if err != nil {
-		return usagef("cannot read the file: %v", err)
+		return report, usagef("cannot read the file: %v", err)
 	}
 	defer func() { _ = file.Close() }()
 	m := &meter{activity: "Importing", total: file.size}
 	storing.Progress = &m.records
 	stopProgress := in.watchInput(m, in.arg(0), "rows")
-	var report importer.Report
 	from, err := rows.NewReader(m.reader(file), reading)
 	if err == nil {
 		report, err = importer.Run(in.ctx, from, store, storing)
@@ -116,7 +124,7 @@ func (in invocation) importFile(reading rows.Options, store importer.Store, stor
 	if err != nil {
 		err = in.importFailure(report, in.interruption(err))
 	}
-	return cmp.Or(err, in.reportImport(report, err))
+	return report, err
 }
 
 // importResult is the JSON of an import, whether it has failed or not.

@@ -9,8 +9,13 @@ import (
 	"github.com/lhgrid/lhgrid/node"
 )
 
-// lineBufferBytes is how much a lineWriter gathers before it writes.
-const lineBufferBytes = 64 << 10
+const (
+	// lineBufferBytes is how much a lineWriter gathers before it writes.
+	lineBufferBytes = 64 << 10
+	// maxInlineBytes bounds the values whose line is built in memory, where escapes may
+	// make it six times as long.
+	maxInlineBytes = 1 << 20
+)
 
 // lineWriter writes records as JSON Lines. Until it is flushed, its output ends inside
 // a line, so that the output of a program that was killed does not look complete.
@@ -72,22 +77,16 @@ func (w *lineWriter) stream(rec node.Record, value io.Reader) error {
 	return err
 }
 
-// opened writes a record that hold has seen, and reads its value if that is still to do.
+// opened writes a record whose value is still to be read.
 func (w *lineWriter) opened(rec node.Record, value io.Reader) error {
-	if rec.Value == nil {
+	if rec.Size > maxInlineBytes {
 		return w.stream(rec, value)
 	}
-	return w.record(rec)
-}
-
-// hold gives a record its value, unless that is too large.
-func hold(rec node.Record, value io.Reader) (node.Record, error) {
-	if rec.Size > node.MaxHeldBytes {
-		return rec, nil
-	}
 	rec.Value = make([]byte, rec.Size)
-	_, err := io.ReadFull(value, rec.Value)
-	return rec, err
+	if _, err := io.ReadFull(value, rec.Value); err != nil {
+		return err
+	}
+	return w.record(rec)
 }
 
 // failure writes a line that tells why no more follow.

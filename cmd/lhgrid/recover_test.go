@@ -23,7 +23,7 @@ func TestRecoverShowsItsCommandAndActsOnlyOnIt(t *testing.T) {
 	scan, count := survivor.run("scan", "--best-effort", "--sure"), survivor.run("scan", "--best-effort", "--sure", "--count", "--json")
 	contains(t, survivor.ok("recover"), "Nothing has been changed", "new coordinator", "evicted for good: n1.",
 		"lhgrid recover --yes --dir '"+survivor.dir+"'")
-	equal(t, scan.exits(exitUnavailable, "did not answer in time: 0"), "")
+	contains(t, scan.exits(exitUnavailable, "did not answer in time: 0"), `{"error":"incomplete"`, `"missing_buckets":[0]}`)
 	equal(t, count.exits(exitUnavailable, "did not answer in time: 0"), `{"count":0,"missing_buckets":[0]}`+"\n")
 
 	contains(t, survivor.ok("recover", "--yes"), "is recovered", "Bucket 0 keeps")

@@ -18,10 +18,11 @@ func scanCommand() command {
 		name:    "scan",
 		summary: "List records as JSON Lines, in no particular order",
 		details: `Bytes that are not UTF-8 come as "key_base64" or "value_base64", as does any value
-above 64 MiB. With --keys, a key that holds a line break or starts with a quotation
+above 1 MiB. With --keys, a key that holds a line break or starts with a quotation
 mark is quoted. --where sees key, size, and the fields of JSON values.
-Only exit code 0 says that the list is complete. With --best-effort it prints all
-that answers, and then names any buckets that did not and exits with 4.`,
+Only exit code 0 says that the list is complete. In a pipe or file, the JSON Lines of a
+failed scan end in a line with "error". With --best-effort it prints all that answers,
+and then names any buckets that did not and exits with 4.`,
 		examples: []string{
 			"lhgrid scan --prefix user/ --limit 10", `lhgrid scan --where 'age > 30 && city == "Lyon"'`,
 			"lhgrid scan --keys | sort", "lhgrid scan --count --sure", "lhgrid scan --best-effort",
@@ -38,11 +39,12 @@ that answers, and then names any buckets that did not and exits with 4.`,
 			if err != nil {
 				return err
 			}
+			s.bestEffort = in.line.Bool("best-effort")
 			s.opts = append(s.opts, in.option("best-effort", node.BestEffort()))
 			if in.line.IsSet("limit") {
 				s.opts = append(s.opts, node.Limit(in.line.Int64("limit")))
 			}
-			return connected(s.scan)(in)
+			return s.scan(in)
 		},
 	}
 }
@@ -59,7 +61,8 @@ type selection struct {
 	opts []node.Option
 	sure node.Option
 	// filter is nil without --where.
-	filter *where.Filter
+	filter     *where.Filter
+	bestEffort bool
 }
 
 // selection needs no node, so that a bad expression is explained first.
@@ -75,15 +78,22 @@ func (in invocation) selection() (s selection, err error) {
 	return s, nil
 }
 
-func (s selection) scan(in invocation, c *node.Client) error {
-	lines := &lineWriter{to: in.stdout}
-	switch {
-	case in.line.Bool("count"):
-		return s.count(in, c)
-	case in.line.Bool("keys"):
-		return cmp.Or(s.writeKeys(in, c, lines), lines.flush())
+func (s selection) scan(in invocation) error {
+	if in.line.Bool("count") {
+		return connected(s.count)(in)
 	}
-	return cmp.Or(s.writeRecords(in, c, lines, func() {}), lines.flush())
+	lines, keys := &lineWriter{to: in.stdout}, in.line.Bool("keys")
+	err := connected(func(in invocation, c *node.Client) error {
+		if keys {
+			return s.writeKeys(in, c, lines)
+		}
+		return s.writeRecords(in, c, lines, func() {})
+	})(in)
+	// A pipe hides the exit code. Among bare keys, the line would pass for one.
+	if err != nil && !isTerminal(in.stdout) && (!keys || in.line.Bool("json")) {
+		_ = lines.failure(err) // The scan's own failure tells more.
+	}
+	return cmp.Or(err, lines.flush())
 }
 
 func (s selection) count(in invocation, c *node.Client) error {
@@ -114,50 +124,6 @@ func (s selection) writeKeys(in invocation, c *node.Client, lines *lineWriter) e
 		if err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// writeRecords calls written after each record.
-func (s selection) writeRecords(in invocation, c *node.Client, lines *lineWriter, written func()) error {
-	for rec, err := range c.Scan(in.ctx, s.opts...) {
-		switch {
-		case err != nil:
-		case rec.Value == nil:
-			err = s.writeLarge(in, c, lines, rec)
-		default:
-			err = lines.record(rec)
-		}
-		if err == nil {
-			written()
-		} else if !errors.Is(err, node.ErrNotFound) {
-			return err
-		}
-	}
-	return nil
-}
-
-// writeLarge fetches a value that the scan has left out. It fails with ErrNotFound if
-// the record has since been deleted, or replaced by one that is not selected.
-func (s selection) writeLarge(in invocation, c *node.Client, lines *lineWriter, listed node.Record) error {
-	value, err := c.Open(in.ctx, listed.Key, s.sure)
-	if err != nil {
-		return fmt.Errorf("at the key %.100q: %w", listed.Key, err)
-	}
-	defer func() { _ = value.Close() }()
-	rec, err := hold(value.Record, value)
-	match := true
-	if err == nil && s.filter != nil && rec.Version != listed.Version {
-		match, err = s.filter.Match([]byte(rec.Key), rec.Size, rec.Value)
-	}
-	if err == nil && !match {
-		return node.ErrNotFound
-	}
-	if err == nil {
-		err = lines.opened(rec, value)
-	}
-	if err != nil {
-		return fmt.Errorf("at the key %.100q: %w", listed.Key, err)
 	}
 	return nil
 }

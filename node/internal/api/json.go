@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 	"unicode/utf8"
+
+	"github.com/lhgrid/lhgrid/internal/jsontext"
 )
 
 // recordJSON carries bytes as text where they are UTF-8, and as Base64 otherwise.
@@ -65,8 +68,27 @@ func (r *Record) readSlowly(data []byte) error {
 	if j.Key != "" && j.KeyBase64 != nil || j.Value != nil && j.ValueBase64 != nil {
 		return errors.New("a key or value is given both as text and as Base64")
 	}
+	if err := checkEscapes(data); err != nil {
+		return err
+	}
 	*r = j.record()
 	return nil
+}
+
+// checkEscapes refuses half a surrogate pair in valid JSON, which encoding/json takes
+// for U+FFFD.
+func checkEscapes(data []byte) error {
+	for text := []byte(nil); ; {
+		_, inside, found := bytes.Cut(data, []byte(`"`))
+		if !found {
+			return nil
+		}
+		read, used, _, err := jsontext.AppendUnescaped(text[:0], inside)
+		if err != nil {
+			return fmt.Errorf(`%w; give bytes that are no text as "key_base64" or "value_base64"`, err)
+		}
+		text, data = read, inside[used:]
+	}
 }
 
 // MarshalJSON writes the record, with "forwards" unless there were none, and

@@ -32,6 +32,9 @@ func TestRecordJSON(t *testing.T) {
 func TestRecordJSONRefusesWhatItWouldLose(t *testing.T) {
 	for _, text := range []string{
 		`{"key":"k","value":"v","ttl":"1h"}`,
+		`{"key":"a\udcfe","value":"1"}`,
+		`{"value":"\"\ud83d\u0041", "key":"k"}`,
+		`{"key":"k","value":"\ude00\ud83d"}`,
 		`{"key":"k","key_base64":"aw==","value":"v"}`,
 		`{"key":"k","value":"","value_base64":"dg=="}`,
 		`{"key":"k","value":"v"} {"key":"l","value":"w"}`,
@@ -54,5 +57,12 @@ func TestDoubtOutranksOtherKinds(t *testing.T) {
 	}
 	if !errors.Is(got.Err, ErrUnknownOutcome) || errors.Is(got.Err, ErrUnavailable) {
 		t.Errorf("%s has the kind %v", text, Kind(got.Err))
+	}
+}
+
+func TestRecordJSONTakesWholeSurrogatePairs(t *testing.T) {
+	var got Record
+	if err := got.UnmarshalJSON([]byte(`{"value": "\\udcfe\ufffd", "key": "\ud83d\ude00"}`)); err != nil || got.Key != "😀" || string(got.Value) != "\\udcfe\ufffd" {
+		t.Errorf("read %+v, %v", got, err)
 	}
 }

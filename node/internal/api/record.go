@@ -79,6 +79,8 @@ type ScanOptions struct {
 	Where string
 	// KeysOnly leaves the values out.
 	KeysOnly bool
+	// ValuesUpTo, unless zero, leaves out the values of more bytes.
+	ValuesUpTo int64
 	// Limit, unless zero, is the most records to return or count.
 	Limit int64
 	// Sure reads each bucket as a sure search does.

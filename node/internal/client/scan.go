@@ -62,11 +62,18 @@ func (s *sieve) sift(ctx context.Context, page *wire.Page, forwards int, yield f
 		if err != nil {
 			return false, err
 		}
+		if !s.returnsValue(h.Size) {
+			h.Value = nil
+		}
 		if match && !yield(h.Record) {
 			return false, nil
 		}
 	}
 	return true, nil
+}
+
+func (s *sieve) returnsValue(size int64) bool {
+	return !s.opts.KeysOnly && (s.opts.ValuesUpTo == 0 || size <= s.opts.ValuesUpTo)
 }
 
 // judge completes a hit, and reports whether the scan returns it.
@@ -77,7 +84,7 @@ func (s *sieve) judge(ctx context.Context, h *hit) (match bool, err error) {
 		fetching, cancel = context.WithTimeout(ctx, bestEffortTime*time.Duration(1+h.Size>>20))
 		defer cancel()
 	}
-	*h, err = s.completeHit(fetching, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filter != nil || !s.opts.KeysOnly) })
+	*h, err = s.completeHit(fetching, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filter != nil || s.returnsValue(h.Size)) })
 	switch {
 	case errors.Is(err, api.ErrNotFound):
 		return false, nil
@@ -95,9 +102,6 @@ func (s *sieve) judge(ctx context.Context, h *hit) (match bool, err error) {
 		if match, err = filter.Match([]byte(h.Key), h.Size, h.Value); err != nil {
 			return false, fmt.Errorf("%w: at the key %.100q: %w", api.ErrInvalid, h.Key, err)
 		}
-	}
-	if s.opts.KeysOnly {
-		h.Value = nil
 	}
 	return match, nil
 }

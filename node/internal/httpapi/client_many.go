@@ -39,7 +39,10 @@ func (c *Client) Count(ctx context.Context, opts api.ScanOptions) (int64, error)
 }
 
 func scanCall(opts api.ScanOptions) call {
-	params := query{prefix: opts.Prefix, where: opts.Where, keys: opts.KeysOnly, limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort}
+	params := query{
+		prefix: opts.Prefix, where: opts.Where, keys: opts.KeysOnly, valuesUpTo: opts.ValuesUpTo,
+		limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort,
+	}
 	return call{method: http.MethodGet, path: pathRecords, query: params}
 }
 

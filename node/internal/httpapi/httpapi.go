@@ -4,7 +4,7 @@
 //	GET, HEAD /v1/records/{key}  ?sure ?trace
 //	PUT       /v1/records/{key}  ?ttl ?striped; If-Match, If-None-Match: *, Lhgrid-Expires
 //	DELETE    /v1/records/{key}  If-Match
-//	GET       /v1/records        ?prefix ?where ?keys ?limit ?sure ?count ?best-effort
+//	GET       /v1/records        ?prefix ?where ?keys ?values-up-to ?limit ?sure ?count ?best-effort
 //	POST      /v1/records        a record a line in, an outcome a line out
 //	POST      /v1/search         ?sure; a key a line in, a record or error a line out
 //	GET       /v1/locate/{key}

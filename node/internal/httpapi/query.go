@@ -16,7 +16,7 @@ type query struct {
 	sure, trace, keys, count, bestEffort, force, repair, yes, striped bool
 
 	prefix, name, where string
-	limit               int64
+	limit, valuesUpTo   int64
 	expires, ttl        time.Duration
 }
 
@@ -65,6 +65,10 @@ func (q *query) set(name, value string) (want string) {
 		if q.limit, err = strconv.ParseInt(value, 10, 64); err != nil || q.limit < 1 {
 			return "a positive number"
 		}
+	case "values-up-to":
+		if q.valuesUpTo, err = strconv.ParseInt(value, 10, 64); err != nil || q.valuesUpTo < 1 {
+			return "a positive number of bytes"
+		}
 	case "expires":
 		if q.expires, err = time.ParseDuration(value); err != nil || q.expires <= 0 {
 			return "a positive duration such as 24h"
@@ -103,6 +107,7 @@ func (q query) encode() string {
 	add(q.prefix != "", "prefix", q.prefix)
 	add(q.name != "", "name", q.name)
 	add(q.limit != 0, "limit", strconv.FormatInt(q.limit, 10))
+	add(q.valuesUpTo != 0, "values-up-to", strconv.FormatInt(q.valuesUpTo, 10))
 	add(q.expires != 0, "expires", q.expires.String())
 	return values.Encode()
 }

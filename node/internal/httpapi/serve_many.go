@@ -13,7 +13,7 @@ import (
 
 func (h handlers) scan(w http.ResponseWriter, r request) error {
 	opts := api.ScanOptions{
-		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys,
+		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys, ValuesUpTo: r.query.valuesUpTo,
 		Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort,
 	}
 	if r.query.count {

@@ -51,7 +51,7 @@ func newRouter(h handlers) router {
 		{http.MethodHead, pathRecord, []string{"sure", "trace"}, h.get},
 		{http.MethodPut, pathRecord, []string{"ttl", "striped"}, h.put},
 		{http.MethodDelete, pathRecord, nil, h.delete},
-		{http.MethodGet, pathRecords, []string{"prefix", "where", "keys", "limit", "sure", "count", "best-effort"}, h.scan},
+		{http.MethodGet, pathRecords, []string{"prefix", "where", "keys", "values-up-to", "limit", "sure", "count", "best-effort"}, h.scan},
 		{http.MethodPost, pathRecords, nil, h.inTurn(h.putBatch)},
 		{http.MethodPost, pathSearch, []string{"sure"}, h.inTurn(h.getBatch)},
 		{http.MethodGet, pathLocate, nil, h.locate},

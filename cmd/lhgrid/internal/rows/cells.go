@@ -36,8 +36,9 @@ type splitter struct {
 // ends with text.
 func (s *splitter) split(text []byte, final bool) (int, error) {
 	s.cells, s.tight, s.spaced, s.broken = s.cells[:0], false, false, false
-	for at := 0; len(s.cells) < maxColumns; at++ {
-		if at > 0 && at < len(text) && !s.endsCell(text[at]) && text[at] != '"' {
+	// Where files were joined, a row starts with a byte-order mark.
+	for at := len(text) - len(bytes.TrimPrefix(text, []byte("\ufeff"))); len(s.cells) < maxColumns; at++ {
+		if len(s.cells) > 0 && at < len(text) && !s.endsCell(text[at]) && text[at] != '"' {
 			if text[at] != ' ' {
 				s.tight = true
 			} else if s.padded {

@@ -84,7 +84,7 @@ func (e *export) checkSize(size int64) error {
 
 func (e *export) readTrait(name string) (err error) {
 	if name == "error" || name == "message" {
-		return faultf(e.line, "the export that wrote this file failed here, so the file is incomplete; export again")
+		return faultf(e.line, "the scan or export that wrote this file failed here, so the file is incomplete; run it again")
 	}
 	if !slices.Contains([]string{"version", "size", "expires", "striped"}, name) {
 		return faultf(e.line, "an export has no field %.40q%s", name, tableHint)

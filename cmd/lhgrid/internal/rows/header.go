@@ -54,7 +54,7 @@ func findHeader(w *window, opts Options) (*headRow, error) {
 	}
 	// A title may be the very name of the column.
 	header := found[max(0, slices.IndexFunc(found, func(r *headRow) bool { return r.named > 1 }))]
-	return header, header.checkRivals(found, opts.Key)
+	return header, header.checkRivals(all, found, opts.Key)
 }
 
 // declaredDelimiter takes the line "sep=;", which is meant for Excel, off a file.
@@ -110,7 +110,7 @@ func namesOf(cells [][]byte) []string {
 }
 
 // checkRivals refuses a header for which another row or delimiter would do as well.
-func (h *headRow) checkRivals(found []*headRow, key string) error {
+func (h *headRow) checkRivals(all, found []*headRow, key string) error {
 	if h.above != nil && h.named > 1 && h.above.named >= h.named {
 		return faultf(h.above.line, "this looks like the header, but has only the columns %s; if the header is line %d, which has %q, give --header-line %[2]d",
 			shown(h.above.names), h.line, key)
@@ -119,11 +119,21 @@ func (h *headRow) checkRivals(found []*headRow, key string) error {
 		switch {
 		case r != h && r.line == h.line && r.named > 1:
 			return faultf(h.line, "the delimiter could be %q or %q; name it with --delimiter", h.delimiter, r.delimiter)
-		case r.named > h.named:
+		case r.named > h.named || h.couldBeTitleOf(r, all):
 			return faultf(h.line, "the header could be this line or line %d, as both have %q; name it with --header-line", r.line, key)
 		}
 	}
 	return nil
+}
+
+// couldBeTitleOf reports whether r, which names the key's column too, is another header
+// that follows h before any row of h's own.
+func (h *headRow) couldBeTitleOf(r *headRow, all []*headRow) bool {
+	repeats := r.named == h.named && slices.EqualFunc(r.names[:r.named], h.names[:h.named], strings.EqualFold)
+	hasGaps := r.named < h.named && len(r.names) == len(h.names)
+	return r.line > h.line && r.named > 1 && !repeats && !hasGaps && !slices.ContainsFunc(all, func(between *headRow) bool {
+		return between.delimiter == h.delimiter && h.line < between.line && between.line < r.line && len(between.names) >= len(h.names)
+	})
 }
 
 func noHeader(w *window, all []*headRow, opts Options) error {

@@ -89,7 +89,7 @@ func variants() map[string]string {
 		"spaces throughout":     changed(`"",`, `"",`, ",", ", "),
 		"spaces but at quotes":  changed(`"",`, `"",`, `,"`, `,"`, ",", ", "),
 		"short row":             changed("Ann ,", "Ann "),
-		"long row":              changed("Ann ,", "Ann ,,,"),
+		"long rows":             changed("Ann ,", "Ann ,,,", "go\"\n", "go\",,\n"),
 		"empty last column":     changed("note\n", "note,\n", "go\"\n", "go\",\n"),
 		"joined files":          changed("\n1.50", "\n\ufeffid,name,note\n1.50"),
 		"JSON Lines":            first + "\n\n" + second + "\n",
@@ -246,7 +246,7 @@ func TestExports(t *testing.T) {
 		`{"key":"k","size":2,"value":"v"}`:          `its "size" is 2`,
 		`{"key":"k","value":"v","expires":"today"}`: "must be a time",
 		`{"key":"k","value":"v"`:                    "incomplete",
-		"\n" + `{"error":"unavailable"}`:            "line 2: the export that wrote this file failed",
+		"\n" + `{"error":"unavailable"}`:            "line 2: the scan or export that wrote this file failed",
 	} {
 		if got := read(strings.NewReader(file), Options{}); !strings.Contains(got.String(), want) {
 			t.Errorf("%q gives %q\nwant %q", file, got, want)

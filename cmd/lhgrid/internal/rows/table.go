@@ -17,13 +17,17 @@ type table struct {
 	splitter
 	// names are the header's cells.
 	names   []string
+	places  map[string]int
 	columns []column
 	key     int
+	keyName []byte
+	// width is the number of cells that a row may have though the header has fewer.
+	width int
 	// value is where each value is put together.
 	value []byte
 
-	notes           []string
-	short, repeated tally
+	notes                                   []string
+	short, repeated, headerLike, swallowing tally
 	// total is the line of the last row, if that looks like a sum of the others.
 	total int64
 }
@@ -49,7 +53,7 @@ func newTable(w *window, opts Options) (Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &table{window: w, splitter: header.splitter, names: header.names}
+	t := &table{window: w, splitter: header.splitter, names: header.names, places: placesOf(header.names), keyName: []byte(opts.Key)}
 	w.rest, w.line = w.rest[header.end:], w.lineOf(header.end)
 	if header.skipped > 0 {
 		t.notef("The header is line %d, and what stands above it is left out.", header.line)
@@ -61,6 +65,14 @@ func newTable(w *window, opts Options) (Reader, error) {
 		return nil, err
 	}
 	t.nameColumns(opts.Key)
+	if slices.ContainsFunc(t.names, func(name string) bool {
+		return strings.ContainsAny(name, "\r\n") && strings.IndexByte(name, t.delimiter) >= 0
+	}) {
+		t.swallowing.add(header.line)
+	}
+	if t.width = t.commonWidth(); t.width > len(t.names) {
+		t.notef("The rows have %d cells, and the header %d. The blank cells beyond it are left out.", t.width, len(t.names))
+	}
 	return t, nil
 }
 
@@ -111,10 +123,17 @@ func (t *table) Next() (Row, error) {
 		if err := t.nextCells(); err != nil {
 			return Row{}, err
 		}
-		switch {
-		case !slices.ContainsFunc(t.cells, func(cell []byte) bool { return !isBlank(cell) }):
-		case t.repeatsHeader():
+		if t.isFiller() {
+			continue
+		}
+		switch t.likeness() {
+		case sameOrder:
 			t.repeated.add(line)
+		case otherOrder:
+			return Row{}, faultf(line, "this looks like the header with its columns in another order; import what follows as a file of its own")
+		case namesKey:
+			t.headerLike.add(line)
+			return t.row(line)
 		default:
 			return t.row(line)
 		}
@@ -131,10 +150,14 @@ func (t *table) nextCells() error {
 		case n > maxRowBytes || err == errPartial && len(t.rest) > maxRowBytes:
 			return faultf(t.line, "the row is longer than %d MiB; is a quotation mark in it not closed?", maxRowBytes>>20)
 		case err == nil:
-			if t.line++; t.broken {
-				t.line += lineEnds(bytes.TrimRight(t.rest[:n], "\r\n"))
+			if t.broken {
+				text := bytes.TrimRight(t.rest[:n], "\r\n")
+				if t.swallowsRows(text) {
+					t.swallowing.add(t.line)
+				}
+				t.line += lineEnds(text)
 			}
-			t.rest = t.rest[n:]
+			t.line, t.rest = t.line+1, t.rest[n:]
 			return nil
 		case err != errPartial:
 			return faultf(t.line, "%v", err)
@@ -145,16 +168,8 @@ func (t *table) nextCells() error {
 	}
 }
 
-// repeatsHeader finds the seam between files that were joined. In a single column it
-// could not be told from a key.
-func (t *table) repeatsHeader() bool {
-	return len(t.names) > 1 && slices.EqualFunc(t.cells, t.names, func(cell []byte, name string) bool {
-		return string(bytes.TrimSpace(bytes.TrimPrefix(cell, []byte("\ufeff")))) == name
-	})
-}
-
 func (t *table) row(line int64) (Row, error) {
-	if len(t.cells) > len(t.columns) && filled(t.cells[len(t.columns):]) > 0 {
+	if len(t.cells) > len(t.columns) && (len(t.cells) != t.width || filled(t.cells[len(t.columns):]) > 0) {
 		return Row{}, faultf(line, "the row has %d cells, and the header %d; a cell that holds %q must be in quotation marks", len(t.cells), len(t.columns), t.delimiter)
 	}
 	if t.key >= len(t.cells) || isBlank(t.cells[t.key]) {
@@ -203,6 +218,13 @@ func (t *table) Notes() []string {
 	}
 	if t.repeated.count > 0 {
 		notes = append(notes, fmt.Sprintf("Rows that repeat the header: %d, first on line %d. They are left out.", t.repeated.count, t.repeated.first))
+	}
+	if t.headerLike.count > 0 {
+		notes = append(notes, fmt.Sprintf("Rows that could be a header, as they have %.40q: %d, first on line %d. They are taken as records.", t.keyName, t.headerLike.count, t.headerLike.first))
+	}
+	if t.swallowing.count > 0 {
+		notes = append(notes, fmt.Sprintf("Rows with a quoted cell that holds what looks like further rows: %d, first on line %d. Each is taken as one row; "+
+			"if the quotation marks are text, quote their cells and double them.", t.swallowing.count, t.swallowing.first))
 	}
 	if t.total > 0 {
 		notes = append(notes, fmt.Sprintf("Line %d looks like a row of totals, and is taken as a record all the same.", t.total))
