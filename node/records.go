@@ -72,7 +72,8 @@ func firstFailure(items []Item) error {
 // Scan yields the records in no particular order. One that is not written during
 // the scan appears exactly once. If the scan fails, the error is the last thing
 // yielded. A record whose value is above [MaxHeldBytes] comes with a nil Value, and
-// its Size. It takes [Prefix], [Where], [KeysOnly], [Limit], [Sure] and [BestEffort].
+// its Size. It takes [Prefix], [Where], [KeysOnly], [ValuesUpTo], [Limit], [Sure] and
+// [BestEffort].
 func (c *Client) Scan(ctx context.Context, opts ...Option) iter.Seq2[Record, error] {
 	o, err := callScan.resolve(opts)
 	if err != nil {

@@ -5,7 +5,9 @@ import (
 	"encoding/base64"
 	"io"
 	"slices"
+	"unicode/utf8"
 
+	"github.com/lhgrid/lhgrid/internal/jsontext"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -56,14 +58,36 @@ func (w *lineWriter) record(rec node.Record) error {
 	return writeInert(w, append(line, '\n'))
 }
 
-// stream writes a record whose value is too large to hold. The value comes last, so
-// that a reader knows all else before it passes the value on.
-func (w *lineWriter) stream(rec node.Record, value io.Reader) error {
+// begin writes a record up to its value, which comes last, so that a reader knows all
+// else before it passes the value on.
+func (w *lineWriter) begin(rec node.Record, field string) error {
 	line, err := rec.MarshalJSON()
 	if err != nil {
 		return err
 	}
-	if err := writeInert(w, append(line[:len(line)-1], `,"value_base64":"`...)); err != nil {
+	return writeInert(w, append(line[:len(line)-1], `,"`+field+`":"`...))
+}
+
+// text writes a record with a long value that is UTF-8, piece by piece.
+func (w *lineWriter) text(rec node.Record, value []byte) error {
+	err := w.begin(rec, "value")
+	for escaped := []byte(nil); len(value) > 0 && err == nil; {
+		n := min(len(value), lineBufferBytes)
+		for n < len(value) && !utf8.RuneStart(value[n]) {
+			n++
+		}
+		escaped, value = jsontext.AppendEscaped(escaped[:0], value[:n]), value[n:]
+		err = writeInert(w, escaped)
+	}
+	if err == nil {
+		_, err = io.WriteString(w, "\"}\n")
+	}
+	return err
+}
+
+// stream writes a record whose value is read as it goes, and so cannot be known for text.
+func (w *lineWriter) stream(rec node.Record, value io.Reader) error {
+	if err := w.begin(rec, "value_base64"); err != nil {
 		return err
 	}
 	text := base64.NewEncoder(base64.StdEncoding, w)
@@ -73,20 +97,32 @@ func (w *lineWriter) stream(rec node.Record, value io.Reader) error {
 	if err := text.Close(); err != nil {
 		return err
 	}
-	_, err = io.WriteString(w, "\"}\n")
+	_, err := io.WriteString(w, "\"}\n")
 	return err
+}
+
+// held writes a record whose value is given apart.
+func (w *lineWriter) held(rec node.Record, value []byte) error {
+	switch {
+	case len(value) <= maxInlineBytes:
+		rec.Value = value
+		return w.record(rec)
+	case utf8.Valid(value):
+		return w.text(rec, value)
+	}
+	return w.stream(rec, bytes.NewReader(value))
 }
 
 // opened writes a record whose value is still to be read.
 func (w *lineWriter) opened(rec node.Record, value io.Reader) error {
-	if rec.Size > maxInlineBytes {
+	if rec.Size > node.MaxHeldBytes {
 		return w.stream(rec, value)
 	}
-	rec.Value = make([]byte, rec.Size)
-	if _, err := io.ReadFull(value, rec.Value); err != nil {
+	held := make([]byte, rec.Size)
+	if _, err := io.ReadFull(value, held); err != nil {
 		return err
 	}
-	return w.record(rec)
+	return w.held(rec, held)
 }
 
 // failure writes a line that tells why no more follow.

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -82,21 +81,23 @@ func (s selection) fetch(in invocation, c *node.Client, lines *lineWriter, liste
 		return false, err
 	}
 	defer func() { _ = value.Close() }()
-	rec, from := value.Record, io.Reader(value)
+	rec := value.Record
 	replaced := s.filter != nil && rec.Version != listed.Version
 	// A best-effort scan can pass over a value only before its line has begun.
 	var held []byte
-	if rec.Size <= node.MaxHeldBytes && (s.bestEffort || replaced && s.filter.NeedsValue()) {
+	if rec.Size <= node.MaxHeldBytes {
 		held = make([]byte, rec.Size)
 		if _, err := io.ReadFull(value, held); err != nil {
 			return false, err
 		}
-		from = bytes.NewReader(held)
 	}
 	if replaced {
 		if match, err := s.filter.Match([]byte(rec.Key), rec.Size, held); !match {
 			return false, err
 		}
 	}
-	return true, lines.opened(rec, from)
+	if held == nil {
+		return true, lines.stream(rec, value)
+	}
+	return true, lines.held(rec, held)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -14,18 +15,18 @@ import (
 // The node hangs up on a scan whose reply waits for a long download.
 func TestLargeValuesAreStreamedAfterTheScan(t *testing.T) {
 	t.Parallel()
-	const small, large, size = 300, 3, 1<<20 + 1
+	const small, large, size = 300, 3, 3 << 19
 	f := soloGrid(t)
 	var records []node.Record
 	for i := range small + large {
 		records = append(records, node.Record{Key: fmt.Sprint(i), Value: []byte("v")})
 		if i < large {
-			records[i].Value = make([]byte, size)
+			records[i].Value = bytes.Repeat([]byte("é\n"), size/3) // the pieces end inside a letter
 		}
 	}
 	_, err := f.client().PutBatch(t.Context(), records)
 	must(t, err)
-	streamed := fmt.Sprintf(`"size":%d,"value_base64":"AAAA`, size)
+	streamed := fmt.Sprintf(`"size":%d,"value":"%s"}`, size, strings.Repeat(`é\n`, size/3))
 	for _, args := range [][]string{{"export"}, {"scan"}} {
 		lines := strings.Split(f.ok(args...), "\n")
 		equal(t, len(lines), small+large)
