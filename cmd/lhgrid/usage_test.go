@@ -75,11 +75,13 @@ func TestBadUsageTouchesNothing(t *testing.T) {
 func TestNoNodeRunning(t *testing.T) {
 	f := newFolder(t)
 	for _, line := range []string{
-		"put k v", "get k", "del k", "scan", "status", "status --wait --timeout 10ms",
+		"put k v", "get k", "del k", "scan --keys", "status", "status --wait --timeout 10ms",
 		"locate k", "check", "recover", "invite", "stop", "leave", "evict n",
 	} {
 		equal(t, f.run(strings.Fields(line)...).exits(exitUnavailable, "no node is running in "+f.dir, "lhgrid start"), "")
 	}
+	// In a pipe, the records of a failed scan must not pass for none.
+	contains(t, f.run("scan").exits(exitUnavailable, "no node is running"), `{"error":"unavailable"`)
 }
 
 func TestFolderFromTheEnvironment(t *testing.T) {
