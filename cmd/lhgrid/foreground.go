@@ -56,6 +56,7 @@ func untilHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
 
 // awaitEnd stops the node when ctx ends, unless the node ends first.
 func awaitEnd(ctx context.Context, n *node.Node) (left bool, err error) {
+	defer limitMemory(n)()
 	select {
 	case <-ctx.Done():
 		err = n.Stop(context.WithoutCancel(ctx))

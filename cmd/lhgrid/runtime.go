@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"math"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/node"
 )
 
 const (
@@ -19,13 +21,15 @@ const (
 	restingBytes = 1 << 20
 	heapInterval = time.Second
 	maxGCPercent = 100
+	// overheadBytes is what the runtime is asked to keep to, beside the buckets' --memory.
+	overheadBytes = 80 << 20
 )
 
 // This file fits Go's runtime to a machine at which someone is working. It is here
 // because it concerns the whole process, which package node does not own. The
 // usual environment variables override it.
 
-// fitRuntime applies the rest of this file, until the returned function is called.
+// fitRuntime shares the cores and keeps the heap small, until the returned function is called.
 func fitRuntime() (stop func()) {
 	shareCores()
 	housekeeping := task.NewGroup()
@@ -65,4 +69,24 @@ func keepHeapSmall(ctx context.Context) {
 		}
 		before = allocated
 	}
+}
+
+// limitMemory has free memory given back at once, and not over minutes, when a node nears
+// its budget, until the returned function is called. The limit gives way to what is
+// really in use, or the collector would run all the time.
+func limitMemory(n *node.Node) (stop func()) {
+	watching := task.NewGroup()
+	watching.Go(func(ctx context.Context) {
+		status, err := n.Status(ctx)
+		if err != nil || os.Getenv("GOMEMLIMIT") != "" {
+			return
+		}
+		defer debug.SetMemoryLimit(math.MaxInt64)
+		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		for more := true; more; more = task.Sleep(ctx, heapInterval) {
+			metrics.Read(live)
+			debug.SetMemoryLimit(max(min(status.Self.MemoryLimit, math.MaxInt64/2)+overheadBytes, int64(live[0].Value.Uint64())+2*garbageBytes))
+		}
+	})
+	return watching.Stop
 }
