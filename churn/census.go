@@ -12,8 +12,14 @@ import (
 	"github.com/lhgrid/lhgrid/p2pnet"
 )
 
-// censusTimeout bounds the wait for the nodes' reports.
-const censusTimeout = 3 * time.Second
+const (
+	// censusTimeout bounds the wait for the nodes' reports.
+	censusTimeout = 3 * time.Second
+	// censusInterval is how often the leader asks what the nodes hold, or
+	// censusPerNode for each node if that is longer.
+	censusInterval = 3 * time.Second
+	censusPerNode  = 100 * time.Millisecond
+)
 
 // Census is what the nodes that are up say that they hold.
 type Census struct {
@@ -47,6 +53,27 @@ func TakeCensus(ctx context.Context, net *p2pnet.Net) Census {
 // Contents returns what the planner needs to know of the data buckets.
 func (c Census) Contents() plan.Contents {
 	return plan.Contents{Buckets: c.Buckets, Bytes: c.UserBytes, Largest: c.Largest}
+}
+
+// runCensus keeps the map's idea of sizes fresh, and starts merges.
+func (r *reign) runCensus(ctx context.Context) {
+	var contents plan.Contents
+	for due := (time.Time{}); ctx.Err() == nil; {
+		m, replaced := r.net.View().Watch()
+		if time.Now().Before(due) && !plan.MustMerge(m, contents) {
+			task.Wait(ctx, replaced, time.Until(due))
+			continue
+		}
+		census := TakeCensus(ctx, r.net)
+		contents, due = census.Contents(), time.Now().Add(max(censusInterval, censusPerNode*time.Duration(len(m.Nodes))))
+		// Should this census start a merge, it then has every bucket of the file that
+		// follows, and tells at once whether another is due.
+		contents.Buckets--
+		if r.update(ctx, func(d *grid.Draft) error { return census.record(d, r.clock.Now()) }) != nil {
+			task.Sleep(ctx, maxRetryPause)
+		}
+		r.work.Go(func(ctx context.Context) { greet(ctx, r.net) })
+	}
 }
 
 // record writes into a draft what follows from the census. Sizes change the map

@@ -3,20 +3,12 @@ package churn
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
-)
-
-const (
-	// censusInterval is how often the leader asks what the nodes hold, or
-	// censusPerNode for each node if that is longer.
-	censusInterval = 3 * time.Second
-	censusPerNode  = 100 * time.Millisecond
 )
 
 // overflow records the intent to split the bucket at the split pointer. The
@@ -30,26 +22,6 @@ func (r *reign) overflow(ctx context.Context, _ grid.NodeID, m *wire.Overflow) e
 		}
 		return nil
 	})
-}
-
-// runCensus keeps the map's idea of sizes fresh, and starts merges.
-func (r *reign) runCensus(ctx context.Context) {
-	var contents plan.Contents
-	for due := (time.Time{}); ctx.Err() == nil; {
-		m, replaced := r.net.View().Watch()
-		if time.Now().Before(due) && !plan.MustMerge(m, contents) {
-			task.Wait(ctx, replaced, time.Until(due))
-			continue
-		}
-		census := TakeCensus(ctx, r.net)
-		// The next merge may be due as soon as this one has ended.
-		contents, due = census.Contents(), time.Now().Add(max(censusInterval, censusPerNode*time.Duration(len(m.Nodes))))
-		contents.Buckets--
-		if r.update(ctx, func(d *grid.Draft) error { return census.record(d, r.clock.Now()) }) != nil {
-			task.Sleep(ctx, maxRetryPause)
-		}
-		r.work.Go(func(ctx context.Context) { greet(ctx, r.net) })
-	}
 }
 
 // runResizes takes each split and merge through its phases. The giver commits

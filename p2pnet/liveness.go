@@ -8,6 +8,7 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/platform"
+	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -141,9 +142,7 @@ func (n *Net) followMap(ctx context.Context) {
 				}
 			}
 		}
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if !task.Await(ctx, replaced) {
 			return
 		}
 	}

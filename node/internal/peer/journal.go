@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/task"
 )
 
 // logChanges tells what happens to the grid. It follows the map, so every node's log
@@ -12,9 +13,7 @@ import (
 func (p *Peer) logChanges(ctx context.Context) {
 	before, replaced := p.net.View().Watch()
 	for {
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if !task.Await(ctx, replaced) {
 			return
 		}
 		var m *grid.Map

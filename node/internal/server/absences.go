@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/task"
 )
 
 // absences times the absences of nodes from when this one heard of them. The times in
@@ -19,9 +20,7 @@ func (s *Server) runAbsences(ctx context.Context) {
 	for {
 		m, replaced := s.Net.View().Watch()
 		s.absences.note(m)
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if !task.Await(ctx, replaced) {
 			return
 		}
 	}

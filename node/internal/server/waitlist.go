@@ -60,7 +60,7 @@ func (w *waitlist) park(o *op, seen uint64) bool {
 // requeue has ops routed again, from a caller that may hold locks.
 func (w *waitlist) requeue(ops []*op) {
 	w.mu.Lock()
-	w.ops = append(w.ops, ops...)
+	w.ops = append(w.ops, ops...) // they are parked anew at once, within the bounds
 	w.mu.Unlock()
 	w.wake()
 }
