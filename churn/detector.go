@@ -111,6 +111,14 @@ func Watched(m *grid.Map, self grid.NodeID) []grid.NodeID {
 // Moved has the coordinator told of this node's new addresses, or of its disk's room.
 func (d *Detector) Moved() { d.moved.Raise() }
 
+// Unrecorded reports whether the map still lacks this run, or where it listens. Until it
+// has both, nobody would know where to look for this node after a restart of all.
+func (d *Detector) Unrecorded() bool {
+	net := d.coordinator.net
+	self := net.Map().Node(net.Self())
+	return self.Incarnation != d.self.Incarnation || !slices.Equal(self.Addrs, net.Addrs())
+}
+
 // runHello starts afresh after each move, so that no retry bears old addresses.
 func (d *Detector) runHello(ctx context.Context) {
 	for ctx.Err() == nil {

@@ -104,8 +104,10 @@ func (s *Store) Remember(m *grid.Map) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if m.Rev > s.remembered.Rev {
-		s.log.Append(&logRecord{kind: mapped, update: m.Since(s.remembered.Rev)})
-		s.log.notify(false, func(error) {})
+		update := m.Since(s.remembered.Rev)
+		s.log.Append(&logRecord{kind: mapped, update: update})
+		// A power cut must not take a node's new address, by which the others may have to meet.
+		s.log.notify(len(update.Nodes) > 0, func(error) {})
 		s.remembered = m
 	}
 }

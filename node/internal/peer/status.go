@@ -22,7 +22,7 @@ const reportTimeout = 3 * time.Second
 
 func (p *Peer) serveReport(context.Context, grid.NodeID, *wire.Report) (codec.Value, error) {
 	u := p.server.Usage()
-	u.Busy = u.Busy || p.keeper.Renewing()
+	u.Busy = u.Busy || p.keeper.Renewing() || p.detector.Unrecorded()
 	_, u.SegmentBytes = p.shelf.Usage()
 	u.Leads, u.Mute = p.coordinator.Leads(), p.coordinator.Mute()
 	u.Stuck = p.space.Room() == store.Stuck
