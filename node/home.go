@@ -8,11 +8,11 @@ import (
 	"net"
 	"strconv"
 
+	"github.com/lhgrid/lhgrid/internal/disk"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 	"github.com/lhgrid/lhgrid/node/internal/peer"
 	"github.com/lhgrid/lhgrid/p2pnet/host"
-	"github.com/lhgrid/lhgrid/store/disk"
 )
 
 // home is what a node has on a real machine: its folder, its port and its socket.

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lhgrid/lhgrid/internal/disk"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 	"github.com/lhgrid/lhgrid/p2pnet/host"
-	"github.com/lhgrid/lhgrid/store/disk"
 )
 
 const loopback = "127.0.0.1:0"

@@ -8,12 +8,12 @@ import (
 	"io/fs"
 	"strings"
 
+	"github.com/lhgrid/lhgrid/internal/disk"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 	"github.com/lhgrid/lhgrid/node/internal/peer"
 	"github.com/lhgrid/lhgrid/p2pnet/host"
-	"github.com/lhgrid/lhgrid/store/disk"
 )
 
 // prepare squares what the caller asks for with what the folder holds, and
