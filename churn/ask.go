@@ -23,7 +23,7 @@ func Ask(ctx context.Context, net *p2pnet.Net, request wire.Message) error {
 			return err
 		}
 		if net.AskAround(); time.Since(began) > maxRetryPause {
-			net.Search() // this takes longer than an election, so the voters may have moved
+			net.FindMembers() // this takes longer than an election, so the voters may have moved
 		}
 		if !task.Wait(ctx, replaced, backoff.Next()) {
 			return fmt.Errorf("the coordinator does not answer; most of its voters must be up: %w", err)

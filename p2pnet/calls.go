@@ -106,8 +106,8 @@ func (in Incoming) Fail(err error) {
 	}
 }
 
-// Pass answers the call with the result of another. It is a Done.
-func (in Incoming) Pass(reply []byte, err error) {
+// pass answers the call with the result of another. It is a Done.
+func (in Incoming) pass(reply []byte, err error) {
 	if err != nil {
 		in.Fail(err)
 	} else {
@@ -170,7 +170,7 @@ func (n *Net) Defer(in Incoming, serve func(context.Context) (codec.Value, error
 		ctx, cancel := context.WithTimeout(ctx, CallTimeout)
 		defer cancel()
 		var reply codec.Value
-		err := n.CatchUp(ctx, in.From, in.Rev)
+		err := n.catchUp(ctx, in.From, in.Rev)
 		if err == nil {
 			reply, err = serve(ctx)
 		}

@@ -145,7 +145,7 @@ func (n *Net) serveRelay(in Incoming) {
 	case m.To != n.Self() && in.id == 0:
 		n.direct(n.peer(m.To), laneOf(m.Inner), &m, CallTimeout, nil)
 	case m.To != n.Self():
-		n.direct(n.peer(m.To), laneOf(m.Inner), &m, CallTimeout, in.Pass)
+		n.direct(n.peer(m.To), laneOf(m.Inner), &m, CallTimeout, in.pass)
 	case n.Map().Node(m.From) == nil || n.Map().Node(m.From).Gone():
 		in.Fail(wire.Errorf(wire.Unreachable, "%s does not count the caller as a member", n.Map().Name(m.To)))
 	default:

@@ -58,8 +58,8 @@ func (n *Net) serveFetchMap(in Incoming) {
 	}
 }
 
-// CatchUp returns once the map has reached a revision that a member has.
-func (n *Net) CatchUp(ctx context.Context, from grid.NodeID, rev grid.Revision) error {
+// catchUp returns once the map has reached a revision that a member has.
+func (n *Net) catchUp(ctx context.Context, from grid.NodeID, rev grid.Revision) error {
 	ended := make(chan struct{})
 	for asked := false; ; asked = true {
 		m, replaced := n.view.Watch()
@@ -83,7 +83,7 @@ func (n *Net) CatchUp(ctx context.Context, from grid.NodeID, rev grid.Revision) 
 
 // CatchUpWith returns once the map is as new as any that a member has told of.
 func (n *Net) CatchUpWith(ctx context.Context, id grid.NodeID) error {
-	return n.CatchUp(ctx, id, grid.Revision(n.peer(id).rev.Load()))
+	return n.catchUp(ctx, id, grid.Revision(n.peer(id).rev.Load()))
 }
 
 // AskAround fetches the maps of a few members in the background, unless it has
@@ -106,7 +106,7 @@ func (n *Net) informants() []grid.NodeID {
 
 // refresh is AskAround that waits for the answers, or for a given revision.
 func (n *Net) refresh(ctx context.Context, rev grid.Revision) {
-	_ = task.Each(n.informants(), func(_ int, id grid.NodeID) error { return n.CatchUp(ctx, id, rev) })
+	_ = task.Each(n.informants(), func(_ int, id grid.NodeID) error { return n.catchUp(ctx, id, rev) })
 }
 
 // Push returns once a member has a map as new as this node's.

@@ -73,9 +73,9 @@ func (n *Net) displaced() bool { return !slices.Equal(n.Addrs(), n.Map().Node(n.
 // Changed implements platform.Watcher.
 func (l listener) Changed() { l.search.changed.Raise() }
 
-// Search looks for members that are not where the map says, soon and in the
+// FindMembers looks for members that are not where the map says, soon and in the
 // background. A caller that stays in need calls it again.
-func (n *Net) Search() { n.search.wanted.Store(true) }
+func (n *Net) FindMembers() { n.search.wanted.Store(true) }
 
 // alarm is what the ticker keeps in order to notice a cause to search.
 type alarm struct {
@@ -112,7 +112,7 @@ func (n *Net) runSearch(ctx context.Context) {
 	n.network.Announce(uint64(n.Map().Grid))
 	n.callOnPeers()
 	if n.displaced() {
-		n.Search()
+		n.FindMembers()
 	}
 	for {
 		select {
@@ -153,7 +153,7 @@ func (n *Net) reconnect() {
 	for _, p := range n.allPeers() {
 		if p.id != n.Self() && m.IsUp(p.id) && (p.met.Load() || p.id == m.Leader) {
 			// The first try may only find that its link is dead.
-			n.swap(p.id, func() { n.swap(p.id, n.Search) })
+			n.swap(p.id, func() { n.swap(p.id, n.FindMembers) })
 		}
 	}
 }
