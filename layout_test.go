@@ -73,7 +73,7 @@ func TestImportsRunDownward(t *testing.T) {
 // Whole grids can run on a simulated network and disk only while the real ones
 // stay behind their interfaces.
 func TestLibp2pAndBadgerStayInOnePackageEach(t *testing.T) {
-	homes := map[string]string{"github.com/libp2p": "p2pnet/host", "github.com/dgraph-io/badger": "internal/disk"}
+	homes := map[string]string{"github.com/libp2p": "internal/host", "github.com/dgraph-io/badger": "internal/disk"}
 	for _, s := range sources(t) {
 		for _, imported := range s.imports {
 			for library, home := range homes {

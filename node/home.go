@@ -9,10 +9,10 @@ import (
 	"strconv"
 
 	"github.com/lhgrid/lhgrid/internal/disk"
+	"github.com/lhgrid/lhgrid/internal/host"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 	"github.com/lhgrid/lhgrid/node/internal/peer"
-	"github.com/lhgrid/lhgrid/p2pnet/host"
 )
 
 // home is what a node has on a real machine: its folder, its port and its socket.

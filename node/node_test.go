@@ -10,9 +10,9 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/disk"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/host"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
-	"github.com/lhgrid/lhgrid/p2pnet/host"
 )
 
 const loopback = "127.0.0.1:0"

@@ -10,10 +10,10 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/disk"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/host"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 	"github.com/lhgrid/lhgrid/node/internal/peer"
-	"github.com/lhgrid/lhgrid/p2pnet/host"
 )
 
 // prepare squares what the caller asks for with what the folder holds, and

@@ -19,9 +19,9 @@ import (
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/disk"
+	"github.com/lhgrid/lhgrid/internal/host"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node"
-	"github.com/lhgrid/lhgrid/p2pnet/host"
 	"github.com/lhgrid/lhgrid/testnet"
 	"github.com/lhgrid/lhgrid/testnet/internal/chaos"
 	"github.com/lhgrid/lhgrid/testnet/internal/sim"

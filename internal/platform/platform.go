@@ -1,6 +1,6 @@
 // Package platform names what a node needs from its machine: a network, a disk and
-// a clock. The p2pnet and store packages provide the real ones, and testnet
-// provides simulated ones, so that the same node runs on both.
+// a clock. Packages host and disk provide the real ones, and testnet provides
+// simulated ones, so that the same node runs on both.
 package platform
 
 import (

@@ -11,9 +11,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/host"
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/internal/platform"
-	"github.com/lhgrid/lhgrid/p2pnet/host"
 	"github.com/lhgrid/lhgrid/testnet/compare/internal/child"
 )
 
