@@ -32,7 +32,7 @@ type Detector struct {
 	space       *store.Space
 	tasks       *task.Group
 	failed      func(error)
-	moved       task.Signal
+	changed     task.Signal
 	stopping    atomic.Bool
 	suspicions  atomic.Int64
 	reporting   sync.Map // of grid.NodeID
@@ -40,7 +40,7 @@ type Detector struct {
 
 // NewDetector returns the detector of the node that self describes.
 func NewDetector(c *Coordinator, self wire.Hello, space *store.Space, failed func(error)) *Detector {
-	return &Detector{coordinator: c, self: self, space: space, tasks: task.NewGroup(), failed: failed, moved: task.NewSignal()}
+	return &Detector{coordinator: c, self: self, space: space, tasks: task.NewGroup(), failed: failed, changed: task.NewSignal()}
 }
 
 // Start begins to watch, after the net has started.
@@ -108,8 +108,8 @@ func Watched(m *grid.Map, self grid.NodeID) []grid.NodeID {
 	return slices.DeleteFunc(slices.Compact(ids), func(id grid.NodeID) bool { return id == self || !m.IsUp(id) })
 }
 
-// Moved has the coordinator told of this node's new addresses, or of its disk's room.
-func (d *Detector) Moved() { d.moved.Raise() }
+// Redescribe has the coordinator told of this node's new addresses, or of its disk's room.
+func (d *Detector) Redescribe() { d.changed.Raise() }
 
 // Unrecorded reports whether the map still lacks this run, or where it listens. Until it
 // has both, nobody would know where to look for this node after a restart of all.
@@ -119,12 +119,12 @@ func (d *Detector) Unrecorded() bool {
 	return self.Incarnation != d.self.Incarnation || !slices.Equal(self.Addrs, net.Addrs())
 }
 
-// runHello starts afresh after each move, so that no retry bears old addresses.
+// runHello starts afresh after each change, so that no retry bears old addresses.
 func (d *Detector) runHello(ctx context.Context) {
 	for ctx.Err() == nil {
 		here := task.NewGroup()
 		here.Go(d.keepDescribed)
-		task.Await(ctx, d.moved)
+		task.Await(ctx, d.changed)
 		here.Stop()
 	}
 }

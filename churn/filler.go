@@ -134,7 +134,7 @@ func (f *Filler) step(ctx context.Context, cursor slot.Rank) (slot.Rank, error) 
 		if !f.bucket.Seat().Position.Logs(column) {
 			continue
 		}
-		ours, next, err := f.bucket.Stamps(column, cursor, end)
+		ours, next, err := f.bucket.ListOwn(column, cursor, end)
 		theirs := wire.Listing{Next: next} // a column that a merge took away is empty
 		if err == nil && int(column) < g.group.Columns {
 			theirs, err = f.listLike(ctx, g, wire.List{Column: column, AsOf: point[column], From: cursor, End: next}, ours)
@@ -235,7 +235,7 @@ func (f *Filler) Resolve(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash
 	if err != nil {
 		return err
 	}
-	ours, err := f.bucket.Find(hashes)
+	ours, err := f.bucket.LookupOwn(hashes)
 	if err != nil {
 		return err
 	}
@@ -262,7 +262,7 @@ func (f *Filler) lookUp(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash)
 // Decode returns the records that a parity bucket's column holds for a hash,
 // after its header: the papers' record recovery. An empty rank gives nil.
 func (k *Keeper) Decode(ctx context.Context, seat grid.Seat, column grid.Position, h lh.Hash) ([]slot.Record, error) {
-	b, err := k.Bucket(seat)
+	b, err := k.copyIn(seat)
 	if err != nil {
 		return nil, err
 	}

@@ -194,9 +194,9 @@ func (p *pacer) wait(ctx context.Context, bytes int64) {
 	task.Sleep(ctx, time.Until(until))
 }
 
-// Fetched counts bytes that the node has received for a repair outside its buckets,
+// PaceRepair counts bytes that the node has received for a repair outside its buckets,
 // and waits for as long as the rebuild rate asks.
-func (k *Keeper) Fetched(ctx context.Context, bytes int64) {
+func (k *Keeper) PaceRepair(ctx context.Context, bytes int64) {
 	k.repairBytes.Add(bytes)
 	k.rebuild.wait(ctx, bytes)
 }

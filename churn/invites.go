@@ -18,8 +18,8 @@ const (
 	invitePoll = time.Minute
 )
 
-// Digest returns what the coordinator keeps of an invite's secret.
-func Digest(secret []byte) []byte {
+// InviteDigest returns what the coordinator keeps of an invite's secret.
+func InviteDigest(secret []byte) []byte {
 	sum := sha256.Sum256(secret)
 	return sum[:]
 }

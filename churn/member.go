@@ -20,8 +20,8 @@ import (
 // tailBytes is about how much of a log one FetchTail returns.
 const tailBytes = 2 << 20
 
-// Bucket returns this node's copy in a seat, with all of the map applied to it.
-func (k *Keeper) Bucket(seat grid.Seat) (*store.Bucket, error) {
+// copyIn returns this node's copy in a seat, with all of the map applied to it.
+func (k *Keeper) copyIn(seat grid.Seat) (*store.Bucket, error) {
 	k.Refresh()
 	if b := k.store.Bucket(seat); b != nil {
 		return b, nil
@@ -30,7 +30,7 @@ func (k *Keeper) Bucket(seat grid.Seat) (*store.Bucket, error) {
 }
 
 func (k *Keeper) seal(ctx context.Context, _ grid.NodeID, m *wire.Seal) (codec.Value, error) {
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	g := k.net.Map().Group(m.Seat.Group)
 	if g == nil || g.Attempt != m.Epoch || g.Epoch >= m.Epoch {
 		return nil, wire.Errorf(wire.Outdated, "epoch %d of group %d is not the one being prepared", m.Epoch, m.Seat.Group)
@@ -63,7 +63,7 @@ func (k *Keeper) cut(ctx context.Context, _ grid.NodeID, m *wire.Cut) (codec.Val
 			return nil, err
 		}
 	}
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func (k *Keeper) tailFrom(ctx context.Context, m *wire.Cut, column grid.Position
 }
 
 func (k *Keeper) fetchTail(_ context.Context, _ grid.NodeID, m *wire.FetchTail) (codec.Value, error) {
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +135,7 @@ func (k *Keeper) fetchTail(_ context.Context, _ grid.NodeID, m *wire.FetchTail) 
 }
 
 func (k *Keeper) list(_ context.Context, _ grid.NodeID, m *wire.List) (codec.Value, error) {
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	if err != nil {
 		return nil, err
 	}
@@ -157,7 +157,7 @@ func (k *Keeper) list(_ context.Context, _ grid.NodeID, m *wire.List) (codec.Val
 }
 
 func (k *Keeper) read(_ context.Context, _ grid.NodeID, m *wire.Read) (codec.Value, error) {
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	if err != nil {
 		return nil, err
 	}
@@ -166,7 +166,7 @@ func (k *Keeper) read(_ context.Context, _ grid.NodeID, m *wire.Read) (codec.Val
 }
 
 func (k *Keeper) condemn(_ context.Context, _ grid.NodeID, m *wire.Condemn) (codec.Value, error) {
-	b, err := k.Bucket(m.Seat)
+	b, err := k.copyIn(m.Seat)
 	if err != nil {
 		return nil, err
 	}
@@ -175,7 +175,7 @@ func (k *Keeper) condemn(_ context.Context, _ grid.NodeID, m *wire.Condemn) (cod
 
 func (k *Keeper) dump(_ context.Context, _ grid.NodeID, m *wire.Dump) (codec.Value, error) {
 	d := &wire.Dumped{Next: slot.EndRank}
-	if b, err := k.Bucket(m.Seat); err == nil {
+	if b, err := k.copyIn(m.Seat); err == nil {
 		b.Advance(m.Committed)
 		d.Ranks, d.Bytes, d.Next = b.Dump(m.From, sliceBytes)
 		standing := b.Standing()

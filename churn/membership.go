@@ -31,7 +31,7 @@ func (c *Coordinator) serveAdmit(ctx context.Context, _ grid.NodeID, m *wire.Adm
 }
 
 func admit(d *grid.Draft, m *wire.Admit, now time.Time) error {
-	digest := Digest(m.Join.Secret)
+	digest := InviteDigest(m.Join.Secret)
 	at := slices.IndexFunc(d.Invites, func(i grid.Invite) bool { return subtle.ConstantTimeCompare(i.Digest, digest) == 1 })
 	switch known := d.NodeOf(m.Peer); {
 	case at < 0 || d.Invites[at].Expires <= now.Unix():
@@ -177,7 +177,7 @@ func (r *reign) leave(ctx context.Context, from grid.NodeID, m *wire.Leave) erro
 func mayLeave(m *grid.Map, id grid.NodeID, request *wire.Leave) error {
 	without := m.Draft()
 	without.EditNode(id).Leaving = true
-	if err := Obstacle(without.Map, id); err != nil {
+	if err := LeaveObstacle(without.Map, id); err != nil {
 		return refuse("data would be lost, since %v; start or join other nodes first, or use \"lhgrid stop\", which keeps the data here", err)
 	}
 	switch spare := stripe.Spare(without.Map); {

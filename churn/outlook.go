@@ -42,8 +42,8 @@ func OutlookOf(m *grid.Map, contents plan.Contents) Outlook {
 	return o
 }
 
-// Obstacle names what keeps a leaving node from handing everything over, if anything does.
-func Obstacle(m *grid.Map, id grid.NodeID) error {
+// LeaveObstacle names what keeps a leaving node from handing everything over, if anything does.
+func LeaveObstacle(m *grid.Map, id grid.NodeID) error {
 	switch g := neededBy(m, id); {
 	case g != nil:
 		return fmt.Errorf("group %d is unavailable, and needs this node until its absent nodes are back", g.ID)

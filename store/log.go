@@ -61,15 +61,15 @@ type LogConfig struct {
 	// Replay receives records in order, all of them on disk. It must copy what
 	// it keeps.
 	Replay func(LSN, []byte) error
-	// Failed, unless nil, is told when a write fails, which ends the log.
-	Failed func(error)
 	// Gap is told when records are missing before the next one, or the end.
 	Gap func(error) error
+	// failed, unless nil, is told when a write fails, which ends the log.
+	failed func(error)
 }
 
 // OpenLog replays a log and makes it ready for appends.
 func OpenLog(cfg LogConfig) (*Log, error) {
-	l := &Log{failed: cfg.Failed, crc: crc32.MakeTable(crc32.Castagnoli), wake: task.NewSignal(), done: make(chan struct{})}
+	l := &Log{failed: cfg.failed, crc: crc32.MakeTable(crc32.Castagnoli), wake: task.NewSignal(), done: make(chan struct{})}
 	var err error
 	if l.segments, err = openSegments(cfg); err != nil {
 		return nil, err
@@ -86,7 +86,7 @@ func OpenLog(cfg LogConfig) (*Log, error) {
 	return l, nil
 }
 
-// Append adds a record. It reaches the disk with the next Notify or Sync.
+// Append adds a record. It reaches the disk with the next notify or Sync.
 func (l *Log) Append(record codec.Value) LSN {
 	l.mu.Lock()
 	defer l.mu.Unlock()

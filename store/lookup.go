@@ -57,8 +57,8 @@ func (b *Bucket) Lookup(e grid.Epoch, id grid.Position, point slot.Stamp, hashes
 	return found, highWater, err
 }
 
-// Find returns the ranks at which a data bucket, full or not, has keys of some hashes.
-func (b *Bucket) Find(hashes []lh.Hash) ([]slot.Stamped, error) {
+// LookupOwn returns the ranks at which a data bucket, full or not, has keys of some hashes.
+func (b *Bucket) LookupOwn(hashes []lh.Hash) ([]slot.Stamped, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.err != nil {

@@ -95,8 +95,8 @@ func (b *Bucket) Expired(now slot.Time, visit func(Entry) (enough bool)) (next s
 	return b.due(b.records.expiring, now, visit)
 }
 
-// Lapsed is Expired for intents.
-func (b *Bucket) Lapsed(now slot.Time, visit func(Entry) (enough bool)) (next slot.Time, err error) {
+// LapsedIntents is Expired for intents.
+func (b *Bucket) LapsedIntents(now slot.Time, visit func(Entry) (enough bool)) (next slot.Time, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.due(b.records.intents, now, visit)

@@ -163,10 +163,10 @@ func (b *Bucket) walk(x *index, r lh.Range, visit func(Entry) (enough bool)) (lh
 	return r.Last, nil
 }
 
-// Sweep visits the records of a range in order of rank, from a rank on, until it
+// WalkByRank visits the records of a range in order of rank, from a rank on, until it
 // has read about limit bytes, and returns the rank to go on from. Unlike Walk, it
 // reads each page once, and so suits bulk work on a bucket that has spilled.
-func (b *Bucket) Sweep(r lh.Range, from slot.Rank, limit int, visit func(Entry)) (next slot.Rank, err error) {
+func (b *Bucket) WalkByRank(r lh.Range, from slot.Rank, limit int, visit func(Entry)) (next slot.Rank, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.err != nil {

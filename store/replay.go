@@ -100,7 +100,7 @@ func (s *Store) recover() error {
 	}
 	log, err := OpenLog(LogConfig{
 		Files: s.cfg.Files, Prefix: logPrefix, SegmentBytes: segmentBytes,
-		From: cp.from, Replay: r.replay, Gap: r.gap, Failed: s.cfg.Failed,
+		From: cp.from, Replay: r.replay, Gap: r.gap, failed: s.cfg.Failed,
 	})
 	s.log, s.remembered = log, s.cfg.View.Map()
 	return err

@@ -31,7 +31,7 @@ type Room uint8
 
 // The rooms, from best to worst.
 const (
-	Ample Room = iota
+	ample Room = iota
 	// Short is a disk on which the data should not grow.
 	Short
 	// Stuck is a disk on which writes wait for space.
@@ -86,7 +86,7 @@ func (s *Space) Close() {
 // Room tells how the disk stands. A nil Space is always ample.
 func (s *Space) Room() Room {
 	if s == nil {
-		return Ample
+		return ample
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -103,17 +103,17 @@ func (s *Space) look() {
 	switch {
 	case s.looks >= stuckLooks:
 		s.setLocked(Stuck)
-	case s.waiting > 0, free < minFreeBytes, free < ampleFreeBytes && s.room != Ample:
+	case s.waiting > 0, free < minFreeBytes, free < ampleFreeBytes && s.room != ample:
 		s.setLocked(Short)
 	case s.release != nil:
-		s.setLocked(Ample)
+		s.setLocked(ample)
 	default:
 		// A quota shows only here: the disk itself has room.
 		var err error
 		if s.release, err = s.files.Reserve(ballastBytes); errors.Is(err, platform.ErrNoRoom) {
 			s.setLocked(Short)
 		} else {
-			s.setLocked(Ample)
+			s.setLocked(ample)
 		}
 	}
 }
@@ -123,7 +123,7 @@ func (s *Space) setLocked(room Room) {
 		return
 	}
 	switch s.room = room; room {
-	case Ample:
+	case ample:
 		s.log.Info("the disk has room again")
 	case Short:
 		s.log.Warn("the disk is nearly full, so this node's groups take no more; make room on it", "wanted_free_mib", ampleFreeBytes>>20)

@@ -24,13 +24,13 @@ const (
 	// listedRanks bounds a listing, and listedBytes the cells read for it.
 	listedRanks = 16 << 10
 	listedBytes = 8 << 20
-	// MaxReadBytes bounds the cells of one Read.
-	MaxReadBytes = 4 << 20
+	// maxReadBytes bounds the cells of one Read.
+	maxReadBytes = 4 << 20
 )
 
-// ErrTooOld reports a point in a log that the tail no longer reaches. The tail
+// errTooOld reports a point in a log that the tail no longer reaches. The tail
 // grows longer from then on, so a newer point will do.
-var ErrTooOld = errors.New("the log no longer reaches that far back")
+var errTooOld = errors.New("the log no longer reaches that far back")
 
 // Pin returns what the copy has applied, and keeps later batches for a while.
 func (b *Bucket) Pin() slot.Vector {
@@ -54,7 +54,7 @@ func (b *Bucket) appliedAfter(c *column, point slot.Stamp) ([]stampedDelta, erro
 		return nil, err
 	}
 	if !c.reaches(point) {
-		return nil, ErrTooOld
+		return nil, errTooOld
 	}
 	var deltas []stampedDelta
 	for _, batch := range c.after(point) {
@@ -120,9 +120,9 @@ func (b *Bucket) List(e grid.Epoch, id grid.Position, point slot.Stamp, from, en
 	return list, next, nil
 }
 
-// Stamps lists what the copy itself has of a column, from a rank up to next,
+// ListOwn lists what the copy itself has of a column, from a rank up to next,
 // which is at most end.
-func (b *Bucket) Stamps(id grid.Position, from, end slot.Rank) (list []slot.Stamped, next slot.Rank, err error) {
+func (b *Bucket) ListOwn(id grid.Position, from, end slot.Rank) (list []slot.Stamped, next slot.Rank, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if _, err := b.column(id); err != nil {
@@ -158,7 +158,7 @@ func (b *Bucket) Read(e grid.Epoch, point slot.Vector, ranks []slot.Rank) ([]byt
 		return nil, err
 	}
 	size := b.layout.Total(ranks)
-	if size > MaxReadBytes || len(point) != b.layout.GroupSize {
+	if size > maxReadBytes || len(point) != b.layout.GroupSize {
 		return nil, fmt.Errorf("a read of %d bytes at a point of %d columns is out of range", size, len(point))
 	}
 	later := make([][]stampedDelta, len(b.columns))

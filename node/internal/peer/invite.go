@@ -95,7 +95,7 @@ func (p *Peer) Invite(ctx context.Context, expires time.Duration) (string, error
 	}
 	i := invite{grid: p.net.Map().Grid, secret: make([]byte, secretBytes)}
 	_, _ = rand.Read(i.secret) // it never fails
-	if err := p.ask(ctx, &wire.Invite{Digest: churn.Digest(i.secret), Seconds: int64(expires / time.Second)}); err != nil {
+	if err := p.ask(ctx, &wire.Invite{Digest: churn.InviteDigest(i.secret), Seconds: int64(expires / time.Second)}); err != nil {
 		return "", err
 	}
 	m, self := p.net.Map(), p.net.Self()

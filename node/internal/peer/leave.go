@@ -64,7 +64,7 @@ func (p *Peer) Leave(ctx context.Context, force bool) error {
 			return errors.Join(errors.New("the node ended before it had left"), p.err)
 		default:
 		}
-		obstacle := cmp.Or(churn.Obstacle(p.net.Map(), p.net.Self()), p.segmentObstacle())
+		obstacle := cmp.Or(churn.LeaveObstacle(p.net.Map(), p.net.Self()), p.segmentObstacle())
 		if obstacle == nil {
 			// A coordinator that has lost its majority cannot write that into the map.
 			obstacle = p.reach(ctx, &wire.Leave{Force: force})

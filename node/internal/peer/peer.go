@@ -115,8 +115,8 @@ func (p *Peer) start(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed, Moved: p.detector.Moved}, p.cfg.Peers...)
-	p.space.Start(p.detector.Moved)
+	p.net.Start(p2pnet.Events{Silent: p.detector.Silent, Removed: p.removed, Moved: p.detector.Redescribe}, p.cfg.Peers...)
+	p.space.Start(p.detector.Redescribe)
 	p.coordinator.Start()
 	p.keeper.Start()
 	p.server.Start()
@@ -163,7 +163,7 @@ func (p *Peer) assemble(hello wire.Hello) (err error) {
 		return nil
 	})
 	// A segment does not wait for room: its client tries another node.
-	if p.shelf, err = shelf.Open(shelf.Config{Net: p.net, Files: machine.Files, Fetched: p.keeper.Fetched, Logger: log}); err != nil {
+	if p.shelf, err = shelf.Open(shelf.Config{Net: p.net, Files: machine.Files, Fetched: p.keeper.PaceRepair, Logger: log}); err != nil {
 		return fmt.Errorf("listing the segments: %w", err)
 	}
 	p.closers = append(p.closers, p.shelf.Close)

@@ -122,7 +122,7 @@ func (h *holder) purge(ctx context.Context, r lh.Range, allowed func() error) er
 			if err := allowed(); err != nil {
 				return err
 			}
-			from, err = h.bucket.Sweep(r, from, choreBytes, func(e store.Entry) {
+			from, err = h.bucket.WalkByRank(r, from, choreBytes, func(e store.Entry) {
 				if _, busy := h.pending[string(e.Record.Key())]; !busy {
 					h.replace(&change.Change{}, e, store.Entry{})
 				}

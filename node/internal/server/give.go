@@ -167,7 +167,7 @@ func (h *holder) give(g *giving) error {
 func (h *holder) copyMoving(g *giving) (err error) {
 	for from := slot.Rank(0); from < slot.EndRank && err == nil; {
 		m, all := &wire.Adopt{First: from == 0}, make([]byte, 0, adoptBytes)
-		from, err = h.bucket.Sweep(g.moving, from, adoptBytes, func(e store.Entry) {
+		from, err = h.bucket.WalkByRank(g.moving, from, adoptBytes, func(e store.Entry) {
 			all = append(all, e.Record...)
 			m.Records = append(m.Records, all[len(all)-len(e.Record):])
 		})

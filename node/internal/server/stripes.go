@@ -120,7 +120,7 @@ func (u *upkeep) remedy(r slot.Record, m slot.Manifest) error {
 		if err := u.Values.Rescatter(u.ctx, r, remedy.Rescatter); err != nil {
 			return err
 		}
-		u.Keeper.Fetched(u.ctx, m.Size)
+		u.Keeper.PaceRepair(u.ctx, m.Size)
 	}
 	return nil
 }

@@ -28,7 +28,7 @@ type lapse struct {
 func (h *holder) sweep() (again time.Duration, err error) {
 	var due []slot.UploadID
 	now := h.wallClock()
-	next, err := h.bucket.Lapsed(now, func(e store.Entry) bool {
+	next, err := h.bucket.LapsedIntents(now, func(e store.Entry) bool {
 		due = append(due, slot.UploadOfIntent(e.Record.Key()))
 		return len(due) == maxSweeps
 	})
