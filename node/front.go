@@ -34,7 +34,7 @@ func (h *home) serve(s service) {
 	if h.gateways.redis != nil {
 		h.front.redis = redis.Serve(h.gateways.redis, s, h.gateways.token, log)
 	}
-	h.front.socket = gate.Run(h.socket, socket, log)
+	h.front.socket = gate.ServeSocket(h.socket, socket, log)
 }
 
 // guard makes routes fit for the HTTP gateway of the node with that name.

@@ -1,5 +1,5 @@
-// Package gate puts a node's HTTP routes on TCP, where anybody may call: it asks
-// for the token, turns away other sites' pages, and bounds what a stranger costs.
+// Package gate runs a node's HTTP servers, and bounds their connections. On TCP, where
+// anybody may call, it also asks for the token and turns away other sites' pages.
 package gate
 
 import (
@@ -17,6 +17,7 @@ const (
 	codeUnauthorized = "unauthorized"
 	codeRefused      = "refused"
 	codeInvalid      = "invalid"
+	codeUnavailable  = "unavailable"
 )
 
 // Guard refuses what a page of another site could make a browser send, and keeps

@@ -98,14 +98,28 @@ func (p *pipes) Accept() (net.Conn, error) {
 	}
 }
 
-// served returns a function that connects, once the server accepts, and sends a text.
-func served(t *testing.T) func(string) net.Conn {
+// caller is a connection from an IP address.
+type caller struct {
+	net.Conn
+	ip string
+}
+
+func (c caller) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.ParseIP(c.ip)} }
+
+const (
+	local   = "127.0.0.1"
+	request = "GET / HTTP/1.1\r\nHost: localhost\r\n" + bearer + "\r\n\r\n"
+)
+
+// served returns a server, and a function that connects to it in memory and sends a text.
+func served(t *testing.T, h http.Handler) (*Server, func(ip, text string) net.Conn) {
 	p := &pipes{conns: make(chan net.Conn), closed: make(chan struct{})}
-	t.Cleanup(Serve(p, guarded(), slog.New(slog.DiscardHandler)).Close)
-	return func(text string) net.Conn {
+	server := Serve(p, h, slog.New(slog.DiscardHandler))
+	t.Cleanup(server.Close)
+	return server, func(ip, text string) net.Conn {
 		ours, theirs := net.Pipe()
 		t.Cleanup(func() { _ = ours.Close() })
-		p.conns <- theirs
+		p.conns <- caller{theirs, ip}
 		send(t, ours, text)
 		return ours
 	}
@@ -125,7 +139,7 @@ func wantReply(t *testing.T, conn net.Conn, want string) {
 		t.Fatal(err)
 	}
 	defer func() { _ = reply.Body.Close() }()
-	if got, err := io.ReadAll(reply.Body); err != nil || string(got) != want {
+	if got, err := io.ReadAll(reply.Body); err != nil || !strings.HasPrefix(string(got), want) {
 		t.Fatalf("got %q and error %v, want %q", got, err, want)
 	}
 }
@@ -139,23 +153,40 @@ func TestStrangersCannotKeepTheirPlaces(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				dial, start := served(t), time.Now()
-				for range maxConns {
-					dial(text)
+				const stranger = "10.0.0.1"
+				_, dial := served(t, guarded())
+				for range maxConnsPerIP {
+					dial(stranger, text)
 				}
-				wantReply(t, dial("GET / HTTP/1.1\r\nHost: localhost\r\n"+bearer+"\r\n\r\n"), "0")
-				if waited := time.Since(start); waited == 0 || waited > 2*strangerTimeout+time.Second {
-					t.Errorf("the caller beyond the limit waited %s", waited)
-				}
-				time.Sleep(time.Second) // net/http lingers over a connection with an unread body.
+				wantReply(t, dial(stranger, request), `{"error":"unavailable","message":"this node serves 256 connections from 10.0.0.1`)
+				wantReply(t, dial("10.0.0.2", request), "0")
+				time.Sleep(2*strangerTimeout + time.Second)
+				wantReply(t, dial(stranger, request), "0")
 			})
 		})
 	}
 }
 
+func TestCloseEndsAndAwaitsHandlers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ended := false
+		server, dial := served(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			<-r.Context().Done() // With a body unread, net/http does not notice the connection's end.
+			time.Sleep(time.Second)
+			ended = true
+		}))
+		dial(local, "PUT / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
+		synctest.Wait()
+		if server.Close(); !ended {
+			t.Error("a handler outlives Close")
+		}
+	})
+}
+
 func TestAnUploadMayTakeHours(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		conn := served(t)("PUT / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 3\r\n" + bearer + "\r\n\r\n")
+		_, dial := served(t, guarded())
+		conn := dial(local, "PUT / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 3\r\n"+bearer+"\r\n\r\n")
 		for range 3 {
 			time.Sleep(time.Hour)
 			send(t, conn, "x")

@@ -8,14 +8,10 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
 const (
-	// maxConns bounds a port's connections. Further callers wait in the system's backlog.
-	maxConns = 512
 	// maxHeaderBytes has room for the longest key with every byte escaped.
 	maxHeaderBytes = 3*api.MaxKeyBytes + 32<<10
 	// strangerTimeout is how long a caller has to send its header, and again to take
@@ -30,13 +26,16 @@ const (
 
 // Server is an HTTP server that runs in the background.
 type Server struct {
-	http *http.Server
+	http   *http.Server
+	places *places
+	// end cancels the requests under way.
+	end  context.CancelFunc
 	done chan struct{}
 }
 
 // Serve serves a TCP port, within the bounds for one that strangers can reach.
 func Serve(l net.Listener, h http.Handler, log *slog.Logger) *Server {
-	return Run(netutil.LimitListener(l, maxConns), &http.Server{
+	return run(l, maxConns, &http.Server{
 		Handler:           h,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: strangerTimeout,
@@ -48,9 +47,16 @@ func Serve(l net.Listener, h http.Handler, log *slog.Logger) *Server {
 	}, log)
 }
 
-// Run runs a server as it is.
-func Run(l net.Listener, server *http.Server, log *slog.Logger) *Server {
-	s := &Server{http: server, done: make(chan struct{})}
+// ServeSocket serves the node's socket, which only its owner can reach, with the
+// server's own timeouts.
+func ServeSocket(l net.Listener, server *http.Server, log *slog.Logger) *Server {
+	return run(l, maxSocketConns, server, log)
+}
+
+func run(l net.Listener, limit int, server *http.Server, log *slog.Logger) *Server {
+	ctx, end := context.WithCancel(context.Background())
+	server.BaseContext = func(net.Listener) context.Context { return ctx }
+	s := &Server{http: server, places: limitConns(server, limit), end: end, done: make(chan struct{})}
 	go func() {
 		defer close(s.done)
 		if err := server.Serve(l); !errors.Is(err, net.ErrClosed) && !errors.Is(err, http.ErrServerClosed) {
@@ -60,8 +66,8 @@ func Run(l net.Listener, server *http.Server, log *slog.Logger) *Server {
 	return s
 }
 
-// Close frees the listener, gives replies a moment to leave, and ends the connections.
-// A nil Server has nothing to close.
+// Close frees the listener, gives replies a moment to leave, ends the connections, and
+// waits for their handlers. A nil Server has nothing to close.
 func (s *Server) Close() {
 	if s == nil {
 		return
@@ -71,5 +77,7 @@ func (s *Server) Close() {
 	if s.http.Shutdown(ctx) != nil {
 		_ = s.http.Close() // It can only complain that the listener is closed.
 	}
+	s.end()
 	<-s.done
+	s.places.open.Wait()
 }
