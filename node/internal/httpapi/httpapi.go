@@ -15,6 +15,7 @@
 //	POST      /v1/evict          ?name
 //	POST      /v1/leave          ?force
 //	POST      /v1/stop
+//	POST      /v1/page           see PageHandler
 //
 // A key is percent-encoded and taken as it is: paths are never cleaned.
 //

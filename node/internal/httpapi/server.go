@@ -13,8 +13,9 @@ import (
 // NewServer returns a server for s. It never closes an idle connection, because
 // a write that crossed such a close would have an unknown outcome.
 func NewServer(s Service, log *slog.Logger) *http.Server {
+	h := handlers{s, newTurns("batches", maxBatches), newTurns("scans of values", maxScans), newTurns("scans", maxLightScans)}
 	return &http.Server{
-		Handler:           newRouter(handlers{s, make(chan struct{}, maxBatches)}),
+		Handler:           newRouter(h),
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
@@ -24,7 +25,8 @@ func NewServer(s Service, log *slog.Logger) *http.Server {
 // handlers serve the routes. One that returns an error has not written a body.
 type handlers struct {
 	service Service
-	batches chan struct{}
+
+	batches, scans, lightScans turns
 }
 
 // request is an HTTP request that has been matched to its route.
@@ -52,8 +54,8 @@ func newRouter(h handlers) router {
 		{http.MethodPut, pathRecord, []string{"ttl", "striped"}, h.put},
 		{http.MethodDelete, pathRecord, nil, h.delete},
 		{http.MethodGet, pathRecords, []string{"prefix", "where", "keys", "values-up-to", "limit", "sure", "count", "best-effort"}, h.scan},
-		{http.MethodPost, pathRecords, nil, h.inTurn(h.putBatch)},
-		{http.MethodPost, pathSearch, []string{"sure"}, h.inTurn(h.getBatch)},
+		{http.MethodPost, pathRecords, nil, h.batch(h.putBatch)},
+		{http.MethodPost, pathSearch, []string{"sure"}, h.batch(h.getBatch)},
 		{http.MethodGet, pathLocate, nil, h.locate},
 		{http.MethodGet, pathStatus, nil, h.status},
 		{http.MethodPost, pathCheck, []string{"repair"}, h.check},

@@ -1,21 +1,14 @@
 package httpapi
 
 import (
-	"fmt"
 	"io"
 	"net/http"
 	"time"
-
-	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
-const (
-	// stallTimeout ends a request whose caller has stopped sending or reading, and so
-	// frees the memory that it holds.
-	stallTimeout = 10 * time.Minute
-	// maxBatches bounds the batches that are served at once. Further ones wait.
-	maxBatches = 8
-)
+// stallTimeout ends a request whose caller has stopped sending or reading, and so frees
+// the memory that it holds.
+const stallTimeout = 10 * time.Minute
 
 // watched is a reply and its request's body, on which no single call waits for ever. No
 // deadline outlasts its call, or it would end a request that waits for the grid.
@@ -48,20 +41,4 @@ func (w *watched) Write(p []byte) (int, error) {
 func allow(setDeadline func(time.Time) error) (lift func()) {
 	_ = setDeadline(time.Now().Add(stallTimeout))
 	return func() { _ = setDeadline(time.Time{}) }
-}
-
-// inTurn has a route wait until fewer than maxBatches are being served.
-func (h handlers) inTurn(serve func(http.ResponseWriter, request) error) func(http.ResponseWriter, request) error {
-	return func(w http.ResponseWriter, r request) error {
-		patience := time.NewTimer(answerTimeout / 2)
-		defer patience.Stop()
-		select {
-		case h.batches <- struct{}{}:
-			defer func() { <-h.batches }()
-			return serve(w, r)
-		case <-patience.C:
-		case <-r.Context().Done():
-		}
-		return fmt.Errorf("%w: this node is busy with %d other batches", api.ErrUnavailable, maxBatches)
-	}
 }

@@ -75,3 +75,22 @@ func TestStalledCallersAreBoundedAndThenDropped(t *testing.T) {
 		}
 	})
 }
+
+func TestStalledScansAreBoundedAndThenDropped(t *testing.T) {
+	for query, limit := range map[string]int{"": maxScans, "values-up-to=2000000": maxScans, "values-up-to=1000000": maxLightScans} {
+		synctest.Test(t, func(t *testing.T) {
+			send := servePipes(t, &fake{records: map[string]api.Record{"k": {Key: "k", Value: make([]byte, 4<<10)}}})
+			scan := "GET /v1/records?" + query + " HTTP/1.1\r\nHost: h\r\n\r\n"
+			for range limit {
+				send(scan)
+			}
+			if status := statusFrom(t, send(scan)); status != http.StatusServiceUnavailable {
+				t.Errorf("%q: a scan too many has the status %d", query, status)
+			}
+			time.Sleep(stallTimeout)
+			if status := statusFrom(t, send(scan)); status != http.StatusOK {
+				t.Errorf("%q: after the others have timed out, a scan has the status %d", query, status)
+			}
+		})
+	}
+}

@@ -11,46 +11,22 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
-func (h handlers) scan(w http.ResponseWriter, r request) error {
-	opts := api.ScanOptions{
-		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys, ValuesUpTo: r.query.valuesUpTo,
-		Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort,
-	}
-	if r.query.count {
-		n, err := h.service.Count(r.Context(), opts)
-		if partial, ok := errors.AsType[*api.Incomplete](err); ok {
-			return writeResult(w, countReply{Count: n, Missing: partial.Buckets}, nil)
+// batch serves a batch in its turn. One that says it is too long is not waited for.
+func (h handlers) batch(serve func(http.ResponseWriter, request) error) func(http.ResponseWriter, request) error {
+	return func(w http.ResponseWriter, r request) error {
+		if r.ContentLength > maxBatchBytes {
+			return errLongBatch()
 		}
-		return writeResult(w, countReply{Count: n}, err)
-	}
-	w.Header().Set("Content-Type", typeLines)
-	lines, started := api.NewEncoder(w), false
-	for rec, err := range h.service.Scan(r.Context(), opts) {
-		if _, partial := errors.AsType[*api.Incomplete](err); partial {
-			_ = writeFailure(w, err) // Fails only when the caller is gone.
-			break
-		}
-		if err != nil && !started {
+		if err := h.batches.take(r.Context()); err != nil {
 			return err
 		}
-		if err != nil {
-			abort(w, err)
-		}
-		started = true
-		if lines.Record(rec) != nil || lines.Flush() != nil {
-			break // The caller is gone.
-		}
+		defer h.batches.end()
+		return serve(w, r)
 	}
-	return nil
 }
 
-// abort ends a stream whose status is already sent. The last line tells why, and
-// the missing end of the body alerts a caller that does not read the lines.
-func abort(w http.ResponseWriter, err error) {
-	if writeFailure(w, err) == nil {
-		_ = http.NewResponseController(w).Flush() // The connection breaks either way.
-	}
-	panic(http.ErrAbortHandler)
+func errLongBatch() error {
+	return fmt.Errorf("%w: a batch has at most %d MiB; send several", api.ErrTooLarge, maxBatchBytes>>20)
 }
 
 // putBatch answers 207 in place of 200 if any put failed. It ignores versions, so
@@ -110,7 +86,7 @@ func (h handlers) getBatch(w http.ResponseWriter, r request) error {
 func readBatch(w http.ResponseWriter, body io.ReadCloser, validate func(api.Record) error) ([]api.Record, error) {
 	data, err := io.ReadAll(http.MaxBytesReader(w, body, maxBatchBytes))
 	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
-		return nil, fmt.Errorf("%w: a batch has at most %d MiB; send several", api.ErrTooLarge, maxBatchBytes>>20)
+		return nil, errLongBatch()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w: the batch did not arrive whole: %v", api.ErrInvalid, err)
@@ -124,8 +100,8 @@ func readBatch(w http.ResponseWriter, body io.ReadCloser, validate func(api.Reco
 		if len(bytes.TrimSpace(line)) == 0 {
 			continue
 		}
-		var rec api.Record
-		if err := rec.UnmarshalJSON(line); err != nil {
+		rec, err := api.ParseLine(line)
+		if err != nil {
 			return nil, fmt.Errorf("line %d: %w: %.200v", number, api.ErrInvalid, err)
 		}
 		if err := validate(rec); err != nil {
