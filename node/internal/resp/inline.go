@@ -14,12 +14,12 @@ const (
 
 // inline reads a command as people type it: words on one line, perhaps in quotes.
 func (r *Reader) inline() (args [][]byte, _ error) {
-	limits := strangerBounds
+	argLimit, byteLimit := maxStrangerArgs, maxStrangerBytes
 	if r.trusted {
-		limits = trustedBounds
+		argLimit, byteLimit = maxArgs, maxInlineBytes
 	}
 	const tooBig = "too big inline request"
-	line, err := r.line(limits.inlineBytes, tooBig)
+	line, err := r.line(byteLimit, tooBig)
 	if err != nil {
 		return nil, err
 	}
@@ -27,7 +27,7 @@ func (r *Reader) inline() (args [][]byte, _ error) {
 		if line = bytes.TrimLeft(line, spaces); len(line) == 0 {
 			return args, nil
 		}
-		if int64(len(args)) == limits.args {
+		if len(args) == argLimit {
 			return nil, ProtocolError(tooBig)
 		}
 		var word []byte

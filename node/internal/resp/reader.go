@@ -20,14 +20,16 @@ const (
 	maxCountBytes = 32
 )
 
-// bounds are the sizes above which a command is a protocol error.
-type bounds struct{ args, argBytes, inlineBytes int64 }
-
-var (
+// Above these sizes a command is a protocol error.
+const (
 	// These are Redis's own, so that what it would take is at worst skipped.
-	trustedBounds = bounds{args: math.MaxInt32, argBytes: 512 << 20, inlineBytes: 64 << 10}
-	// These have room for a HELLO with the longest password.
-	strangerBounds = bounds{args: 10, argBytes: 2 << 10, inlineBytes: 2 << 10}
+	maxArgs        = math.MaxInt32
+	maxBulkBytes   = 512 << 20
+	maxInlineBytes = 64 << 10
+	// A stranger has room for a HELLO with the longest password. The bytes are those of
+	// an argument, or of an inline command.
+	maxStrangerArgs  = 10
+	maxStrangerBytes = 2 << 10
 )
 
 // ProtocolError reports input after which the next command cannot be found.
@@ -95,9 +97,9 @@ func (r *Reader) array() (args [][]byte, _ error) {
 	}
 	count, ok := ParseInt(line[1:])
 	switch {
-	case !ok || count > trustedBounds.args:
+	case !ok || count > maxArgs:
 		return nil, ProtocolError("invalid multibulk length")
-	case !r.trusted && count > strangerBounds.args:
+	case !r.trusted && count > maxStrangerArgs:
 		return nil, ProtocolError("unauthenticated multibulk length")
 	}
 	for range count {
@@ -130,9 +132,9 @@ func (r *Reader) bulkSize() (int, error) {
 	}
 	size, ok := ParseInt(line)
 	switch {
-	case !ok || size < 0 || size > trustedBounds.argBytes:
+	case !ok || size < 0 || size > maxBulkBytes:
 		return 0, ProtocolError("invalid bulk length")
-	case !r.trusted && size > strangerBounds.argBytes:
+	case !r.trusted && size > maxStrangerBytes:
 		return 0, ProtocolError("unauthenticated bulk length")
 	case size > int64(r.maxArgBytes):
 		r.skip = fmt.Errorf("an argument has %d bytes, and the limit is %d", size, r.maxArgBytes)
@@ -157,7 +159,7 @@ func (r *Reader) bulk(size int) ([]byte, error) {
 	}
 	// Redis does not look, and so stores a cut value when a client has miscounted.
 	const miscounted = "a bulk string is longer than announced"
-	rest, err := r.line(1, miscounted)
+	rest, err := r.line(len("\r"), miscounted)
 	if err == nil && len(rest) > 0 {
 		err = ProtocolError(miscounted)
 	}
@@ -165,14 +167,14 @@ func (r *Reader) bulk(size int) ([]byte, error) {
 }
 
 // line returns a line without its end. It lasts until the next read.
-func (r *Reader) line(limit int64, tooLong ProtocolError) (line []byte, _ error) {
+func (r *Reader) line(limit int, tooLong ProtocolError) (line []byte, _ error) {
 	for {
 		if _, err := r.in.Peek(1); err != nil {
 			return nil, err
 		}
 		buffered, _ := r.in.Peek(r.in.Buffered())
 		part, rest, ended := bytes.Cut(buffered, []byte("\n"))
-		if int64(len(line)+len(part)) > limit {
+		if len(line)+len(part) > limit {
 			return nil, tooLong
 		}
 		_, _ = r.in.Discard(len(buffered) - len(rest)) // They are in the buffer.
