@@ -3,11 +3,13 @@ package p2pnet_test
 import (
 	"io"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/wire"
+	"github.com/lhgrid/lhgrid/p2pnet"
 )
 
 func invited(g grid.ID, secret string) *wire.Join {
@@ -79,4 +81,52 @@ func TestIdleStrangersAreShownOut(t *testing.T) {
 			t.Errorf("joining afterwards: %v", err)
 		}
 	})
+}
+
+func TestStrangersAreHeardOutAtALimitedRate(t *testing.T) {
+	inOffice(t, func(t *testing.T, o *office) {
+		member, stranger := o.start(1, o.first), o.prepare(4)
+		for _, heard := range []int{p2pnet.MaxStrangers, p2pnet.StrangersPerSecond} {
+			for i := range 2 * heard {
+				err := stranger.Join(t.Context(), peerOf(1), nil, invited(o.first.Grid, "a guess"))
+				if synctest.Wait(); i >= heard {
+					wantFailure(t, err, wire.Busy, "too many strangers")
+				}
+			}
+			if served := member.served.Swap(0); int(served) != heard {
+				t.Errorf("%d guesses were looked at, want %d", served, heard)
+			}
+			time.Sleep(time.Second)
+		}
+	})
+}
+
+func TestOnlyAFewStrangersMayStayAtOnce(t *testing.T) {
+	inOffice(t, func(t *testing.T, o *office) {
+		o.start(1, o.first)
+		for range p2pnet.MaxStrangers {
+			_, _ = o.dial("stranger", peerOf(1), platform.CallLane)
+		}
+		start := time.Now()
+		last, _ := o.dial("stranger", peerOf(1), platform.CallLane)
+		if _, _ = io.Copy(io.Discard, last); time.Since(start) > 0 {
+			t.Errorf("a stranger too many stayed for %s", time.Since(start))
+		}
+	})
+}
+
+func TestLinksEndWhenTheirMemberHasGone(t *testing.T) {
+	for _, presence := range []grid.Presence{grid.Left, grid.Evicted} {
+		inOffice(t, func(t *testing.T, o *office) {
+			member, other := o.start(1, o.first), o.start(2, o.first)
+			member.wantEcho(t, 2)
+			accepted, _ := o.dial(peerOf(2), peerOf(1), platform.BulkLane)
+			member.View().Install(o.edited(func(d *grid.Draft) { d.EditNode(2).Presence = presence }).Since(0))
+			synctest.Wait()
+			if _, err := accepted.Write([]byte{0}); err == nil {
+				t.Error("the link that it had opened is open")
+			}
+			wantFailure(t, other.echo(t, 1, nil), wire.Unreachable, "has left the grid")
+		})
+	}
 }

@@ -38,6 +38,9 @@ type office struct {
 	first     *grid.Map
 	listeners sync.Map // by platform.PeerID
 	blocked   sync.Map // of [2]platform.PeerID, for dials from the first to the second
+	// identified counts the calls of Identify, and dialled has each address given to Dial.
+	identified atomic.Int32
+	dialled    sync.Map
 }
 
 func peerOf(id grid.NodeID) platform.PeerID { return platform.PeerID(fmt.Sprint("peer-", id)) }
@@ -95,6 +98,7 @@ func (e endpoint) Announce(uint64) bool             { return false }
 
 // Identify takes a peer's ID for its address.
 func (e endpoint) Identify(_ context.Context, addr string) (platform.Identity, error) {
+	e.office.identified.Add(1)
 	if _, listening := e.office.listeners.Load(platform.PeerID(addr)); !listening {
 		return platform.Identity{}, errors.New("connection refused")
 	}
@@ -106,7 +110,10 @@ func (e endpoint) Serve(l platform.Listener) error {
 	return nil
 }
 
-func (e endpoint) Dial(_ context.Context, to platform.PeerID, _ []string, lane platform.Lane) (platform.Stream, error) {
+func (e endpoint) Dial(_ context.Context, to platform.PeerID, addrs []string, lane platform.Lane) (platform.Stream, error) {
+	for _, addr := range addrs {
+		e.office.dialled.Store(addr, true)
+	}
 	return e.office.dial(e.self, to, lane)
 }
 

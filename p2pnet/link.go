@@ -15,8 +15,10 @@ import (
 
 const (
 	// maxQueuedBytes bounds what waits for a link's next write. Beyond it, calls
-	// fail and replies shrink to failures; at twice as much the link is closed.
+	// fail and replies shrink to failures.
 	maxQueuedBytes = 32 << 20
+	// maxBacklogBytes closes the link of a peer that goes on calling, and reads not even those.
+	maxBacklogBytes = 2 * maxQueuedBytes
 	// maxIdleBuffer is the largest buffer that a link keeps through a quiet tick, and
 	// maxBusyBuffer through any.
 	maxIdleBuffer = 4 << 10
@@ -88,7 +90,7 @@ func (l *link) answer(kind wire.Kind, id wire.CallID, body codec.Value) {
 	switch queued := len(l.out.Buffer()); {
 	case l.err != nil:
 		return
-	case queued > 2*maxQueuedBytes:
+	case queued > maxBacklogBytes:
 		_ = l.stream.Close()
 		return
 	case queued > maxQueuedBytes:

@@ -125,7 +125,7 @@ func (l *link) expire(now int64) (expired []Done, waiting bool) {
 }
 
 // followMap ends the links to nodes that the coordinator has given up, so that
-// no call waits for them, and forgets those that are gone.
+// no call waits for them, and none of those that are gone is served.
 func (n *Net) followMap(ctx context.Context) {
 	for {
 		m, replaced := n.view.Watch()

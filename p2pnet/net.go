@@ -197,7 +197,8 @@ func (n *Net) adopt(id grid.NodeID, lane platform.Lane, frames *frameReader) {
 	p := n.peer(id)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.closed {
+	// Under the lock, either this sees that the member has gone, or followMap sees the link.
+	if node := n.Map().Node(id); n.closed || node != nil && node.Gone() && id != n.Self() {
 		_ = frames.stream.Close()
 		return
 	}

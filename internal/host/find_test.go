@@ -54,6 +54,26 @@ func TestMDNSKeepsToTheLANsThatTheHostListensOn(t *testing.T) {
 	}
 }
 
+// claims is a platform.Watcher that notes what it has heard.
+type claims []string
+
+func (c *claims) Changed()                                {}
+func (c *claims) Heard(peer platform.PeerID, addr string) { *c = append(*c, string(peer)+" "+addr) }
+
+func TestMDNSClaimsComeFromTheLANAndNameTheirSender(t *testing.T) {
+	r, grid := newResponder(nil), subtypeOf(1)
+	r.grid.Store(&grid)
+	r.lans.Store(&[]attachment{{prefix: netip.MustParsePrefix("10.0.0.1/24")}})
+	packet, err := grid.answer("Peer", netip.MustParseAddrPort("10.0.0.99:7420"))
+	must(t, err)
+	var heard claims
+	r.hear(packet, netip.MustParseAddr("10.0.1.2"), &heard)
+	r.hear(packet, netip.MustParseAddr("10.0.0.2"), &heard)
+	if !slices.Equal(heard, claims{"Peer 10.0.0.2:7420"}) {
+		t.Errorf("heard %q", heard)
+	}
+}
+
 func FuzzMDNSPacketsSpeakOnlyToTheirGrid(f *testing.F) {
 	ours, theirs := subtypeOf(1), subtypeOf(2)
 	question, err := ours.question()

@@ -156,14 +156,20 @@ func (r *responder) listen(conn *net.UDPConn, w platform.Watcher) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		sender := from.Addr().Unmap()
-		if err != nil || !slices.ContainsFunc(*r.lans.Load(), func(lan attachment) bool { return lan.prefix.Contains(sender) }) {
-			continue
+		if err == nil {
+			r.hear(packet[:n], from.Addr().Unmap(), w)
 		}
-		if said := r.grid.Load().read(packet[:n]); said.asks {
-			r.asked.Raise()
-		} else if said.peer != "" {
-			w.Heard(said.peer, netip.AddrPortFrom(sender, said.port).String())
-		}
+	}
+}
+
+// hear acts on a packet, unless it comes from beyond the LANs.
+func (r *responder) hear(packet []byte, sender netip.Addr, w platform.Watcher) {
+	if !slices.ContainsFunc(*r.lans.Load(), func(lan attachment) bool { return lan.prefix.Contains(sender) }) {
+		return
+	}
+	if said := r.grid.Load().read(packet); said.asks {
+		r.asked.Raise()
+	} else if said.peer != "" {
+		w.Heard(said.peer, netip.AddrPortFrom(sender, said.port).String())
 	}
 }
