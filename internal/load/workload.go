@@ -35,15 +35,10 @@ type Workload struct {
 
 // Fill puts every record once.
 func (r *Records) Fill(ctx context.Context, store Store) error {
-	return r.FillRange(ctx, store, 0, r.Len())
-}
-
-// FillRange puts the records from one number up to another.
-func (r *Records) FillRange(ctx context.Context, store Store, from, to int) error {
 	batch := int(min(max(fillBatchBytes*int64(r.Len())/r.Bytes(), 1), fillBatch))
-	return Each(ctx, fillCallers, (to-from+batch-1)/batch, func(ctx context.Context, turn int) error {
-		first := from + turn*batch
-		n := min(batch, to-first)
+	return Each(ctx, fillCallers, (r.Len()+batch-1)/batch, func(ctx context.Context, turn int) error {
+		first := turn * batch
+		n := min(batch, r.Len()-first)
 		keys, values := make([]string, n), make([][]byte, n)
 		for i := range n {
 			keys[i], values[i] = r.Key(first+i), r.value(first+i, 0)

@@ -11,6 +11,7 @@ import (
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/node"
 	"github.com/lhgrid/lhgrid/testnet"
+	"github.com/lhgrid/lhgrid/testnet/loadstore"
 )
 
 const (
@@ -128,41 +129,8 @@ func (g *grid) requireInRAM(ctx context.Context) error {
 	return err
 }
 
-func (g *grid) store() gridStore     { return gridStore{client: g.client.Client} }
-func (g *grid) sureStore() gridStore { return gridStore{client: g.client.Client, search: node.Sure()} }
+func (g *grid) store() loadstore.Store { return loadstore.Store{Client: g.client.Client} }
 
-// gridStore is a load.Store that uses only what any program can.
-type gridStore struct {
-	client *node.Client
-	// put applies to single puts.
-	search, put node.Option
-}
-
-func (s gridStore) Put(ctx context.Context, keys []string, values [][]byte) error {
-	if len(keys) == 1 {
-		_, err := s.client.Put(ctx, keys[0], values[0], s.put)
-		return err
-	}
-	records := make([]node.Record, len(keys))
-	for i, key := range keys {
-		records[i] = node.Record{Key: key, Value: values[i]}
-	}
-	_, err := s.client.PutBatch(ctx, records)
-	return err
-}
-
-func (s gridStore) Get(ctx context.Context, keys []string, values [][]byte) error {
-	if len(keys) == 1 {
-		rec, err := s.client.Get(ctx, keys[0], s.search)
-		values[0] = rec.Value
-		return err
-	}
-	items, err := s.client.GetBatch(ctx, keys, s.search)
-	for i, item := range items {
-		if item.Err != nil {
-			return fmt.Errorf("%s: %w", keys[i], item.Err)
-		}
-		values[i] = item.Value
-	}
-	return err
+func (g *grid) sureStore() loadstore.Store {
+	return loadstore.Store{Client: g.client.Client, Search: node.Sure()}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/node"
+	"github.com/lhgrid/lhgrid/testnet/loadstore"
 )
 
 // test is how a metric of speed is measured.
@@ -50,9 +51,9 @@ func (s *session) gridStriped(ctx context.Context) error {
 	writers, readers := load.Workload{Callers: few, Batch: 1, PutShare: 1}, load.Workload{Callers: few, Batch: 1}
 	return s.withGrid(ctx, setup{sync: node.SyncAlways}, records, func(g *grid) error {
 		err := g.sample(ctx, test{wholePut, drive(writers, g.store(), records).rate()}, test{wholeGet, drive(readers, g.store(), records).rate()})
-		striped := gridStore{client: g.client.Client, put: node.Striped()}
-		for i := 0; i < values && err == nil; i++ {
-			err = records.FillRange(ctx, striped, i, i+1)
+		striped := loadstore.Store{Client: g.client.Client, Striped: true}
+		if err == nil {
+			err = records.Fill(ctx, striped)
 		}
 		if err != nil {
 			return err
