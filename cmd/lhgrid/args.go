@@ -2,6 +2,7 @@ package main
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -16,9 +17,10 @@ func arrange(words []string) (command, []string, error) {
 	}
 	var cmd command
 	var flags, args []string
-	for literal := false; len(words) > 0; words = words[1:] {
+	for literal := false; len(words) > 0; {
 		word := words[0]
-		name, _, hasValue := strings.Cut(strings.TrimLeft(word, "-"), "=")
+		words = words[1:]
+		name, _, _ := strings.Cut(strings.TrimLeft(word, "-"), "=")
 		var err error
 		switch {
 		case (literal || !isFlag(word)) && cmd.name == "":
@@ -32,13 +34,7 @@ func arrange(words []string) (command, []string, error) {
 		case name == "version" && cmd.name == "":
 			cmd = versionCommand()
 		default:
-			var takesValue bool
-			if takesValue, err = cmd.takesValue(name); err == nil && takesValue && !hasValue {
-				if words = words[1:]; len(words) == 0 {
-					return cmd, nil, usagef("the flag --%s needs a value", name)
-				}
-				word += "=" + words[0]
-			}
+			word, words, err = cmd.takeFlag(name, word, words)
 			flags = append(flags, word)
 		}
 		if err != nil {
@@ -60,20 +56,63 @@ func helpOn(cmd command) (command, []string, error) {
 	return helpCommand(), []string{cmd.name}, nil
 }
 
-func (cmd command) takesValue(name string) (bool, error) {
+// takeFlag joins a flag's word to its value, which may be the first of the rest.
+func (cmd command) takeFlag(name, word string, rest []string) (joined string, left []string, _ error) {
+	flag, err := cmd.flag(name)
+	if err != nil {
+		return "", nil, err
+	}
+	_, value, hasValue := strings.Cut(word, "=")
+	switch {
+	case hasValue:
+	case !takesValue(flag):
+		return word, rest, nil
+	case len(rest) == 0:
+		return "", nil, usagef("the flag --%s needs a value", name)
+	default:
+		word, value, rest = word+"="+rest[0], rest[0], rest[1:]
+	}
+	if wanted, ok := fits(flag, value); !ok {
+		return "", nil, usagef("--%s must be %s, not %q", name, wanted, value)
+	}
+	return word, rest, nil
+}
+
+func takesValue(flag cli.Flag) bool {
+	_, isToggle := flag.(*cli.BoolFlag)
+	return !isToggle
+}
+
+// fits comes before the parser, which would only say "parse error".
+func fits(flag cli.Flag, value string) (wanted string, ok bool) {
+	var err error
+	switch flag.(type) {
+	case *cli.BoolFlag:
+		wanted = "true or false"
+		_, err = strconv.ParseBool(value)
+	case *cli.IntFlag, *cli.Int64Flag:
+		wanted = "a whole number"
+		_, err = strconv.ParseInt(value, 10, 64)
+	case *cli.Float64Flag:
+		wanted = "a number such as 0.5"
+		_, err = strconv.ParseFloat(value, 64)
+	}
+	return wanted, err == nil
+}
+
+func (cmd command) flag(name string) (cli.Flag, error) {
 	for _, flag := range cmd.allFlags() {
 		if slices.Contains(flag.Names(), name) {
-			_, isToggle := flag.(*cli.BoolFlag)
-			return !isToggle, nil
+			return flag, nil
 		}
 	}
 	switch {
 	case cmd.name == "":
-		return false, usagef("only --dir and --json may come before the command, not --%s; see 'lhgrid help'", name)
+		return nil, usagef("only --dir and --json may come before the command, not --%s; see 'lhgrid help'", name)
 	case len(cmd.args) > 0:
-		return false, cmd.misused("%s has no flag --%s (an argument that starts with a dash needs -- before it)", cmd.name, name)
+		return nil, cmd.misused("%s has no flag --%s (an argument that starts with a dash needs -- before it)", cmd.name, name)
 	}
-	return false, cmd.misused("%s has no flag --%s", cmd.name, name)
+	return nil, cmd.misused("%s has no flag --%s", cmd.name, name)
 }
 
 func (cmd command) checkArgs(args []string) error {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/lhgrid/lhgrid/cmd/lhgrid/internal/scratch"
 	"github.com/lhgrid/lhgrid/node"
 )
 
@@ -32,10 +33,9 @@ func (b *backlog) add(rec node.Record) error {
 
 func (b *backlog) spill() (err error) {
 	if b.file == nil {
-		if b.file, err = os.CreateTemp("", "lhgrid-keys"); err != nil {
+		if b.file, err = scratch.Create(); err != nil {
 			return err
 		}
-		_ = os.Remove(b.file.Name()) // So a kill leaves nothing. On Windows it is left to close.
 	}
 	_, err = b.held.WriteTo(b.file)
 	return err
@@ -63,9 +63,4 @@ func (b *backlog) drain(visit func(node.Record) error) error {
 	}
 }
 
-func (b *backlog) close() {
-	if b.file != nil {
-		_ = b.file.Close() // Nothing in it is needed any more.
-		_ = os.Remove(b.file.Name())
-	}
-}
+func (b *backlog) close() { scratch.Discard(b.file) }

@@ -12,6 +12,11 @@ import (
 	"github.com/lhgrid/lhgrid/node"
 )
 
+const (
+	defaultBenchDuration   = 3 * time.Second
+	defaultBenchValueBytes = 100
+)
+
 // These bounds keep a slip of the finger from exhausting memory or sockets.
 const (
 	maxBenchCallers = 1000
@@ -32,9 +37,9 @@ program that embeds a node does without. Other users of the grid will feel the l
 		flags: []cli.Flag{
 			&cli.IntFlag{Name: "callers", Value: 64, Usage: "keep `N` calls under way"},
 			&cli.IntFlag{Name: "batch", Value: 1, Usage: "put or search for `N` keys in each call"},
-			&cli.StringFlag{Name: "value-size", Usage: "the `SIZE` of each value", DefaultText: "100B"},
+			&cli.StringFlag{Name: "value-size", Usage: "the `SIZE` of each value", DefaultText: fmt.Sprint(defaultBenchValueBytes, "B")},
 			&cli.IntFlag{Name: "records", Value: 20_000, Usage: "work on `N` records"},
-			&cli.DurationFlag{Name: "duration", Value: 3 * time.Second, Usage: "run each test for this `DURATION`"},
+			durationFlag("duration", "run each test for this `DURATION`", defaultBenchDuration.String()),
 		},
 		action: func(in invocation) error {
 			cfg, err := in.benchConfig()
@@ -56,16 +61,17 @@ func (in invocation) benchConfig() (bench.Config, error) {
 			return bench.Config{}, usagef("--%s must be from 1 to %d, not %d", count.flag, count.most, n)
 		}
 	}
-	if line.Duration("duration") <= 0 {
-		return bench.Config{}, usagef("--duration must be above zero")
+	each, err := in.positiveDuration("duration", defaultBenchDuration)
+	if err != nil {
+		return bench.Config{}, err
 	}
 	size, err := in.size("value-size")
 	if size > node.MaxHeldBytes {
-		err = usagef("--value-size must be at most %s", humanize.IBytes(node.MaxHeldBytes))
+		err = usagef("--value-size must be at most %s", bytesText(node.MaxHeldBytes))
 	}
 	return bench.Config{
 		Callers: line.Int("callers"), Batch: line.Int("batch"), Records: line.Int("records"),
-		ValueBytes: cmp.Or(int(size), 100), Duration: line.Duration("duration"), Progress: in.progress,
+		ValueBytes: cmp.Or(int(size), defaultBenchValueBytes), Duration: each, Progress: in.progress,
 	}, err
 }
 
@@ -84,7 +90,7 @@ func runBench(in invocation, c *node.Client, cfg bench.Config) error {
 		rows = append(rows, row)
 	}
 	text := fmt.Sprintf("%s of %s, %s, %s a call, %s a test.\n\n%s", counted(cfg.Records, "record"),
-		humanize.IBytes(uint64(cfg.ValueBytes)), counted(cfg.Callers, "caller"), counted(cfg.Batch, "key"), cfg.Duration, table(rows))
+		bytesText(int64(cfg.ValueBytes)), counted(cfg.Callers, "caller"), counted(cfg.Batch, "key"), cfg.Duration, table(rows))
 	return cmp.Or(err, in.result(object{
 		"records": cfg.Records, "value_bytes": cfg.ValueBytes, "callers": cfg.Callers, "batch": cfg.Batch,
 		"duration_ns": cfg.Duration, "tests": tests,

@@ -4,8 +4,6 @@ import (
 	"embed"
 	"slices"
 	"strings"
-
-	"github.com/urfave/cli/v2"
 )
 
 // completeWord is the hidden command with which the scripts ask for candidates, so
@@ -67,7 +65,7 @@ func candidates(words []string, partial string) []string {
 		case word == "--":
 			return nil
 		case isFlag(word):
-			if takesValue, _ := cmd.takesValue(name); takesValue {
+			if flag, err := cmd.flag(name); err == nil && takesValue(flag) {
 				pendingFlag = name
 			}
 		case cmd.name == "":
@@ -91,10 +89,8 @@ func candidates(words []string, partial string) []string {
 func choices(after string) (words []string) {
 	switch after {
 	case "", "help":
-		for _, s := range sections() {
-			for _, cmd := range s.commands {
-				words = append(words, cmd.name)
-			}
+		for _, cmd := range commands() {
+			words = append(words, cmd.name)
 		}
 	case "completion":
 		return shells()
@@ -112,10 +108,8 @@ func choices(after string) (words []string) {
 
 func flagNames(cmd command) []string {
 	names := []string{"--help"}
-	for _, flag := range cmd.allFlags() {
-		if visible, ok := flag.(cli.VisibleFlag); ok && visible.IsVisible() {
-			names = append(names, "--"+flag.Names()[0])
-		}
+	for _, flag := range cmd.shownFlags() {
+		names = append(names, "--"+flag.Names()[0])
 	}
 	return names
 }

@@ -6,12 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
-	"strings"
-	"unicode"
 	"unicode/utf8"
 
-	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
 )
 
@@ -84,54 +80,7 @@ func writeInert(w io.Writer, text []byte) error {
 	return err
 }
 
-// isControl reports whether r could steer a terminal, or reorder its text.
-func isControl(r rune) bool {
-	return unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.Is(unicode.Bidi_Control, r)
-}
-
-// printable escapes control characters and malformed bytes as Go does.
-func printable(s string) string { return printableBut(s, "") }
-
-// printableBut is printable, except for the characters in keep.
-func printableBut(s, keep string) string {
-	var text strings.Builder
-	for len(s) > 0 {
-		r, size := utf8.DecodeRuneInString(s)
-		char := s[:size]
-		if r == utf8.RuneError && size == 1 || isControl(r) && !strings.ContainsRune(keep, r) {
-			char = strings.Trim(strconv.QuoteToASCII(char), `"`)
-		}
-		text.WriteString(char)
-		s = s[size:]
-	}
-	return text.String()
-}
-
 func isTerminal(stream any) bool {
 	f, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
-}
-
-// counted returns "1 node" or "2 nodes".
-func counted[N int | int64](n N, noun string) string {
-	return humanize.Comma(int64(n)) + " " + plural(n, noun)
-}
-
-func plural[N int | int64](n N, noun string) string {
-	if n == 1 {
-		return noun
-	}
-	return noun + "s"
-}
-
-// listed joins what users have named, for people.
-func listed[T any](items []T) string {
-	if len(items) == 0 {
-		return "-"
-	}
-	texts := make([]string, len(items))
-	for i, item := range items {
-		texts[i] = printable(fmt.Sprint(item))
-	}
-	return strings.Join(texts, ", ")
 }

@@ -43,14 +43,14 @@ func runDemo(in invocation) error {
 	}
 	summary, err := d.Run(in.ctx, nodes)
 	if err == nil && in.line.Bool("keep") {
-		summary.Page, err = d.Page(in.ctx)
+		summary.Dir, summary.URL, err = d.Entrance(in.ctx)
 	}
 	if err == nil {
 		err = in.result(summary, "")
 	}
 	if err == nil && in.line.Bool("keep") {
 		in.notef("\nThe grid runs until Ctrl-C. See it in a browser:\n  %s\nOr in another terminal:\n  lhgrid --dir %s status\n",
-			summary.Page, printable(summary.Dir))
+			summary.URL, printable(summary.Dir))
 		<-in.ctx.Done()
 	}
 	return errors.Join(err, d.Close())

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/lhgrid/lhgrid/node"
@@ -50,7 +49,7 @@ func export(in invocation) error {
 	}
 	records, bytes := m.records.Load(), m.bytes.Load()
 	return in.confirm(object{"exported": records, "bytes": bytes},
-		fmt.Sprintf("Exported %s in %s.\n", counted(records, "record"), humanize.IBytes(uint64(bytes))))
+		fmt.Sprintf("Exported %s in %s.\n", counted(records, "record"), bytesText(bytes)))
 }
 
 // export marks its output if it fails, even for want of a node, as a pipe hides exit codes.

@@ -1,12 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
-	"runtime"
-	"runtime/debug"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 )
@@ -55,49 +51,13 @@ func (cmd command) help() string {
 	if cmd.details != "" {
 		text += "\n" + cmd.details + "\n"
 	}
-	return fmt.Sprintf("%s\nFlags:\n%s\nExamples:\n  %s\n", text, flagTable(cmd.allFlags()), strings.Join(cmd.examples, "\n  "))
+	return fmt.Sprintf("%s\nFlags:\n%s\nExamples:\n  %s\n", text, flagTable(cmd.shownFlags()), strings.Join(cmd.examples, "\n  "))
 }
 
 func flagTable(flags []cli.Flag) string {
 	var rows []string
 	for _, flag := range flags {
-		if visible, ok := flag.(cli.VisibleFlag); ok && visible.IsVisible() {
-			rows = append(rows, "  "+flag.String())
-		}
+		rows = append(rows, "  "+flag.String())
 	}
 	return table(rows)
-}
-
-// table aligns the tab-separated cells of adjacent rows.
-func table(rows []string) string {
-	var text strings.Builder
-	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	// Nothing fails in writing to a strings.Builder.
-	_, _ = fmt.Fprintln(w, strings.Join(rows, "\n"))
-	_ = w.Flush()
-	return text.String()
-}
-
-func versionCommand() command {
-	return command{
-		name:     "version",
-		summary:  "Print this program's version",
-		examples: []string{"lhgrid version"},
-		action: func(in invocation) error {
-			platform := runtime.GOOS + "/" + runtime.GOARCH
-			return in.result(object{"version": version(), "go": runtime.Version(), "platform": platform},
-				fmt.Sprintf("lhgrid %s, %s, %s\n", version(), runtime.Version(), platform))
-		},
-	}
-}
-
-// release is set by the linker, in a release archive.
-var release string
-
-func version() string {
-	var module string
-	if info, ok := debug.ReadBuildInfo(); ok {
-		module = info.Main.Version
-	}
-	return cmp.Or(release, module, "(devel)")
 }

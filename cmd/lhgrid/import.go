@@ -2,8 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -30,10 +28,10 @@ rows before it stored. It is safe to run again.`,
 		flags: []cli.Flag{
 			&cli.StringFlag{Name: "key", Usage: "the `COLUMN` or field that holds the keys"},
 			&cli.StringFlag{Name: "prefix", Usage: "put `TEXT` before each key"},
-			ttlFlag("let records without an expiry of their own expire"),
+			durationFlag("ttl", "let records without an expiry of their own expire after `DURATION`", "never"),
 			toggle("striped", "scatter each value, so that no single node's disk reveals it"),
-			&cli.StringFlag{Name: "format", Usage: "the file's `FORMAT`: csv, tsv, json or jsonl", DefaultText: "detected"},
-			&cli.StringFlag{Name: "delimiter", Usage: "the `CHARACTER` between cells, or tab", DefaultText: "detected"},
+			&cli.StringFlag{Name: "format", Usage: "the file's `FORMAT`: csv, tsv, json, or jsonl (ndjson)", DefaultText: "detected"},
+			&cli.StringFlag{Name: "delimiter", Usage: "the `CHARACTER` between cells, or tab, comma, semicolon, pipe or space", DefaultText: "detected"},
 			&cli.StringFlag{Name: "encoding", Usage: "the file's code page, by a `NAME` such as windows-1252", DefaultText: "UTF-8 or UTF-16"},
 			&cli.Int64Flag{Name: "header-line", Usage: "the columns' names are on line `N`", DefaultText: "detected"},
 			toggle("dry-run", "read and check the whole file, and store nothing; it needs no node"),
@@ -50,7 +48,7 @@ func (in invocation) runImport() (report importer.Report, _ error) {
 	if err != nil {
 		return report, err
 	}
-	ttl, err := in.ttl()
+	ttl, err := in.positiveDuration("ttl", 0)
 	if err != nil {
 		return report, err
 	}
@@ -125,75 +123,4 @@ func (in invocation) importFile(reading rows.Options, store importer.Store, stor
 		err = in.importFailure(report, in.interruption(err))
 	}
 	return report, err
-}
-
-// importResult is the JSON of an import, whether it has failed or not.
-type importResult struct {
-	importer.Report
-	DryRun   bool `json:"dry_run,omitempty"`
-	Complete bool `json:"complete"`
-	// Line is that of a fault in the file.
-	Line    int64  `json:"line,omitempty"`
-	Message string `json:"message,omitempty"`
-}
-
-func (in invocation) reportImport(r importer.Report, failure error) error {
-	result := importResult{Report: r, DryRun: in.line.Bool("dry-run"), Complete: failure == nil}
-	var text string
-	for _, note := range r.Notes {
-		text += printable(note) + "\n"
-	}
-	if r.Duplicates > 0 {
-		text += fmt.Sprintf("Found %s. Of the rows with one key, the last wins:\n", counted(r.Duplicates, "duplicate key"))
-	}
-	for _, repeat := range r.Repeats {
-		text += fmt.Sprintf("  line %d repeats the key %q of line %d\n", repeat.Line, repeat.Key, repeat.FirstLine)
-	}
-	if more := r.Duplicates - int64(len(r.Repeats)); more > 0 {
-		text += fmt.Sprintf("  and %s\n", counted(more, "other"))
-	}
-	if r.Expired > 0 {
-		text += fmt.Sprintf("Skipped %s that had expired.\n", counted(r.Expired, "record"))
-	}
-	switch stored := describeStored(r); {
-	case failure != nil:
-		result.Message = failure.Error()
-	case result.DryRun:
-		text += fmt.Sprintf("Would store %s. Nothing was changed.\n", stored)
-	default:
-		text += fmt.Sprintf("Stored %s.\n", stored)
-	}
-	if fault, ok := errors.AsType[*rows.Fault](failure); ok {
-		result.Line = fault.Line
-	}
-	return in.confirm(result, text)
-}
-
-func describeStored(r importer.Report) string {
-	if r.Duplicates == 0 {
-		return counted(r.Stored, "record")
-	}
-	return counted(r.Stored, "row") + " as " + counted(r.Stored-r.Duplicates, "record")
-}
-
-// importFailure adds the count. It drops the claim that nothing was changed, where that
-// holds only for the last put.
-func (in invocation) importFailure(r importer.Report, err error) error {
-	stored := "stored " + counted(r.Stored, "row")
-	_, isFault := errors.AsType[*rows.Fault](err)
-	cause := strings.ReplaceAll(err.Error(), node.ErrUnavailable.Error(), "unavailable")
-	switch {
-	case in.line.Bool("dry-run"):
-		return fmt.Errorf("%w; checked %s before that, and stored none", err, counted(r.Stored, "row"))
-	case r.InDoubt > 0:
-		return fmt.Errorf("%w: %s, and perhaps %s; it is safe to import the file again; the cause: %s",
-			node.ErrUnknownOutcome, stored, counted(r.InDoubt, "other"), cause)
-	case r.Stored == 0:
-		return fmt.Errorf("%w; %s", err, stored)
-	case isFault:
-		return fmt.Errorf("%w; %s before that", err, stored)
-	case errors.Is(err, errInterrupted):
-		cause = errInterrupted.Error()
-	}
-	return fmt.Errorf("%s; %s, and it is safe to import the file again", cause, stored)
 }

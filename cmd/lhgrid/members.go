@@ -23,16 +23,24 @@ func inviteCommand() command {
 		details:  "It admits any number of nodes until it expires, so keep it as you would a password.",
 		examples: []string{"lhgrid invite --expires 1h"},
 		flags: []cli.Flag{
-			&cli.DurationFlag{Name: "expires", Value: defaultInviteLife, Usage: "the invite lasts this `DURATION`", DefaultText: "24h"},
+			durationFlag("expires", "the invite lasts this `DURATION`, such as 1h or 7d", "24h"),
 		},
-		action: connected(func(in invocation, c *node.Client) error {
-			invite, err := c.Invite(in.ctx, in.line.Duration("expires"))
-			if err != nil {
-				return err
-			}
-			return in.result(object{"invite": invite}, invite+"\n")
-		}),
+		action: invite,
 	}
+}
+
+func invite(in invocation) error {
+	life, err := in.positiveDuration("expires", defaultInviteLife)
+	if err != nil {
+		return err
+	}
+	return connected(func(in invocation, c *node.Client) error {
+		line, err := c.Invite(in.ctx, life)
+		if err != nil {
+			return err
+		}
+		return in.result(object{"invite": line}, line+"\n")
+	})(in)
 }
 
 func stopCommand() command {

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/dustin/go-humanize"
 )
 
 // progressTick is how often long work shows that it goes on.
@@ -67,14 +65,14 @@ func (m *meter) Write(p []byte) (int, error) {
 
 func (m *meter) line(elapsed time.Duration) string {
 	bytes := m.bytes.Load()
-	text := humanize.IBytes(uint64(bytes))
+	text := bytesText(bytes)
 	if m.total > 0 && bytes <= m.total {
-		text += fmt.Sprintf(" of %s (%d%%)", humanize.IBytes(uint64(m.total)), 100*bytes/m.total)
+		text += fmt.Sprintf(" of %s (%d%%)", bytesText(m.total), 100*bytes/m.total)
 	}
 	if records := m.records.Load(); records > 0 {
 		text = counted(records, "record") + ", " + text
 	}
-	return fmt.Sprintf("%s... %s, %s/s", m.activity, text, humanize.IBytes(uint64(float64(bytes)/elapsed.Seconds())))
+	return fmt.Sprintf("%s... %s, %s/s", m.activity, text, bytesText(int64(float64(bytes)/elapsed.Seconds())))
 }
 
 // watch shows a meter, unless that would mix with a stream that is the terminal too.

@@ -18,7 +18,7 @@ func scanCommand() command {
 		name:    "scan",
 		summary: "List records as JSON Lines, in no particular order",
 		details: `Bytes that are not UTF-8 come as "key_base64" or "value_base64", as does any value
-above 64 MiB. With --keys, a key that holds a line break or starts with a quotation
+above ` + bytesText(node.MaxHeldBytes) + `. With --keys, a key that holds a line break or starts with a quotation
 mark is quoted. --where sees key, size, and the fields of JSON values.
 Only exit code 0 says that the list is complete. In a pipe or file, the JSON Lines of a
 failed scan end in a line with "error". With --best-effort it prints all that answers,

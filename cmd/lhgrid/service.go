@@ -183,7 +183,7 @@ func (in invocation) showService(s *autostart.Service, dir string) error {
 		return err
 	}
 	answering := answers(dir)
-	text := fmt.Sprintf("The service %s, for %s, is %s.\n", s.Name, printable(dir), state)
+	text := fmt.Sprintf("The service %s, for %s, is %s.\n", s.Name, printable(dir), spoken(string(state)))
 	if state != autostart.Absent {
 		text += fmt.Sprintf("Its log: %s\n", printable(s.Log()))
 	}

@@ -115,6 +115,7 @@ func TestServiceTakesOverAndStaysAwayAfterALeave(t *testing.T) {
 	foreground := f.serve("join", other.ok("invite"), loopback, "--name=desk")
 	f.ok("put", "k", "v")
 	d.service("status", f)(exitUnavailable, "not installed", "outside the service")
+	d.start(d.program, "service", "status", "--json", "--dir", f.dir)(exitUnavailable, `"state":"not-installed"`)
 
 	unit, serviceExits := d.install(f, "take over", "journalctl --user -u lhgrid-", "starts with the machine")
 	foreground.exits(exitDone, "has stopped")

@@ -2,13 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
-	"os"
-	"path/filepath"
 
 	"github.com/lhgrid/lhgrid/cmd/lhgrid/internal/autostart"
 	"github.com/lhgrid/lhgrid/cmd/lhgrid/internal/logs"
@@ -66,20 +62,15 @@ func serveMember(ctx context.Context, dir string, log *slog.Logger) error {
 // requireMember keeps a service from a folder in which a start would create a grid,
 // or be refused.
 func requireMember(dir string) error {
-	var state struct{ Phase string }
-	text, err := os.ReadFile(filepath.Join(dir, "node.json"))
-	if err == nil {
-		err = json.Unmarshal(text, &state)
-	}
-	switch {
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("%w: cannot read the state of the node in %s (%w); 'lhgrid start' tells more", node.ErrRefused, dir, err)
-	case state.Phase == "member":
+	switch member, err := node.IsMember(dir); {
+	case member:
 		return nil
-	case state.Phase == "left":
+	case errors.Is(err, node.ErrLeft):
 		return usagef("the node in %s has left its grid; run 'lhgrid join INVITE', or 'lhgrid service uninstall'", dir)
-	case state.Phase == "evicted":
+	case errors.Is(err, node.ErrEvicted):
 		return usagef("the node in %s was evicted; delete that folder and run 'lhgrid join INVITE', or run 'lhgrid service uninstall'", dir)
+	case err != nil:
+		return fmt.Errorf("%w: cannot read the state of the node in %s: %w", node.ErrRefused, dir, err)
 	}
 	return usagef("there is no node in %s yet; first run 'lhgrid join INVITE' to enter a grid, or 'lhgrid start' to create one", dir)
 }

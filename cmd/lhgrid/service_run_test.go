@@ -51,6 +51,16 @@ func TestLogsAndExitsOfAService(t *testing.T) {
 	}
 }
 
+func TestAServiceStaysAwayFromAFolderThatItCannotRead(t *testing.T) {
+	t.Parallel()
+	f := newFolder(t)
+	f.serve("start", loopback).stop()
+	must(t, os.WriteFile(filepath.Join(f.dir, "node.json"), []byte("junk"), 0o600))
+	f.run("service", "run").exits(exitDone, "is not restarted", "is damaged")
+	must(t, os.WriteFile(filepath.Join(f.dir, "format"), []byte("lhgrid 2\n"), 0o600))
+	f.run("service", "run").exits(exitDone, "is not restarted", "run a newer lhgrid")
+}
+
 func TestAServiceFailsIfARestartMayHelp(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)

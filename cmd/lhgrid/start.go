@@ -1,19 +1,13 @@
 package main
 
 import (
-	"fmt"
-	"math"
 	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/lhgrid/lhgrid/node"
 )
-
-// unlimited lifts a remembered limit.
-const unlimited = "unlimited"
 
 func startCommand() command {
 	return command{
@@ -26,7 +20,7 @@ Those from --group-size to --node-downtime are fixed when the grid is created.`,
 			"lhgrid start", "lhgrid start --dir /srv/lhgrid --name attic --memory 2GiB --parity 3",
 			"lhgrid start --disk 50GiB --rebuild-rate 10MiB", "lhgrid start --disk unlimited",
 		},
-		flags:  slices.Concat(nodeFlags(), gridFlags(false)),
+		flags:  slices.Concat(nodeFlags(), gridFlags(false), []cli.Flag{logLevelFlag()}),
 		action: func(in invocation) error { return in.runNode("") },
 	}
 }
@@ -36,10 +30,10 @@ func joinCommand() command {
 		name: "join", args: []string{"INVITE"},
 		summary: "Run the node in the foreground, entering an existing grid",
 		details: `Get INVITE from 'lhgrid invite' on any member. Later, 'lhgrid start' is enough.
-The node's flags are remembered until they are given again.`,
+The flags from --name to --redis are remembered until they are given again.`,
 		examples: []string{`lhgrid join "$(ssh attic lhgrid invite)"`, "lhgrid join INVITE --no-store"},
 		// The grid's flags are parsed only to explain why they do not apply.
-		flags: slices.Concat(nodeFlags(), gridFlags(true)),
+		flags: slices.Concat(nodeFlags(), gridFlags(true), []cli.Flag{logLevelFlag()}),
 		action: func(in invocation) error {
 			invite := strings.TrimSpace(in.arg(0))
 			if invite == "" {
@@ -57,11 +51,10 @@ func nodeFlags() []cli.Flag {
 		&cli.StringFlag{Name: "memory", Usage: "the `SIZE` of RAM for buckets; the rest is on disk", DefaultText: "512MiB"},
 		&cli.StringFlag{Name: "disk", Usage: "store at most this `SIZE` of buckets", DefaultText: unlimited},
 		&cli.StringFlag{Name: "rebuild-rate", Usage: "fetch at most this `SIZE` a second to rebuild or move buckets", DefaultText: unlimited},
-		toggle("no-store", "be a client only, and hold no data"),
+		toggle("no-store", "be a client only, and hold no data; --no-store=false undoes it"),
 		&cli.BoolFlag{Name: "gossip", Value: true, Usage: "spread news of moves; --gossip=false costs only retries"},
 		&cli.BoolFlag{Name: "mdns", Value: true, Usage: "find members on the LAN; --mdns=false sends and hears no multicast"},
 		&cli.StringSliceFlag{Name: "peer", Usage: "first try the member at `HOST[:PORT]`; may be repeated, and off forgets all"},
-		logLevelFlag(),
 		&cli.StringFlag{Name: "http", Usage: "serve HTTP on `HOST:PORT`, to callers with the folder's token", DefaultText: node.Off},
 		&cli.StringFlag{Name: "redis", Usage: "serve the Redis protocol on `HOST:PORT`; the token is the password", DefaultText: node.Off},
 	}
@@ -74,7 +67,7 @@ func gridFlags(hidden bool) []cli.Flag {
 		&cli.StringFlag{Name: "bucket-size", Usage: "split a bucket above this `SIZE`", DefaultText: "16MiB", Hidden: hidden},
 		&cli.IntFlag{Name: "buckets-per-node", Usage: "stop splitting at an average of `N`", DefaultText: "8", Hidden: hidden},
 		&cli.StringFlag{Name: "sync", Usage: "the `MODE` of syncing the log: always, or interval (each second)", DefaultText: "always", Hidden: hidden},
-		&cli.DurationFlag{Name: "rebuild-after", Usage: "wait this `DURATION` for an absent node", DefaultText: "10m", Hidden: hidden},
+		&cli.StringFlag{Name: "rebuild-after", Usage: "wait this `DURATION` for an absent node", DefaultText: "10m", Hidden: hidden},
 		&cli.Float64Flag{Name: "reliability", Usage: "raise the parity to keep all data in reach with this `CHANCE`", DefaultText: "0.999", Hidden: hidden},
 		&cli.Float64Flag{Name: "node-downtime", Usage: "for that, expect each node to be down this `SHARE` of the time", DefaultText: "0.01", Hidden: hidden},
 	}
@@ -123,7 +116,7 @@ func (in invocation) gridConfig() (node.GridConfig, error) {
 	line := in.line
 	cfg := node.GridConfig{
 		GroupSize: line.Int("group-size"), Parity: line.Int("parity"), BucketsPerNode: line.Int("buckets-per-node"),
-		Sync: node.SyncMode(line.String("sync")), RebuildAfter: line.Duration("rebuild-after"),
+		Sync:        node.SyncMode(line.String("sync")),
 		Reliability: line.Float64("reliability"), NodeDowntime: line.Float64("node-downtime"),
 	}
 	for _, name := range []string{"group-size", "parity", "buckets-per-node"} {
@@ -136,37 +129,13 @@ func (in invocation) gridConfig() (node.GridConfig, error) {
 			return cfg, usagef("--%s must be above 0 and below 1", name)
 		}
 	}
-	if cfg.RebuildAfter < 0 {
-		return cfg, usagef("--rebuild-after must not be negative")
+	var err error
+	if cfg.RebuildAfter, err = in.duration("rebuild-after", 0); err != nil {
+		return cfg, err
 	}
 	if line.IsSet("rebuild-after") && cfg.RebuildAfter == 0 {
 		cfg.RebuildAfter = node.RebuildAtOnce
 	}
-	var err error
 	cfg.BucketSize, err = in.size("bucket-size")
 	return cfg, err
-}
-
-// size returns a flag's number of bytes, or zero if it was not given.
-func (in invocation) size(name string) (int64, error) {
-	if !in.line.IsSet(name) {
-		return 0, nil
-	}
-	size, err := humanize.ParseBytes(in.line.String(name))
-	if err != nil || size == 0 || size > math.MaxInt64 {
-		return 0, usagef("--%s must be a size such as 64KiB, 512MiB or 2GiB, not %q", name, in.line.String(name))
-	}
-	return int64(size), nil
-}
-
-// limit is size for a flag that may also be unlimited.
-func (in invocation) limit(name string) (int64, error) {
-	if in.line.String(name) == unlimited {
-		return node.Unlimited, nil
-	}
-	size, err := in.size(name)
-	if err != nil {
-		return 0, fmt.Errorf("%w; %q lifts the limit", err, unlimited)
-	}
-	return size, nil
 }

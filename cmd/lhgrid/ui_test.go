@@ -34,6 +34,12 @@ func TestUIKeepsTheTokenOffTheBrowsersCommandLine(t *testing.T) {
 	equal(t, strings.Contains(string(args)+server.stderr.String(), token), false)
 }
 
+func TestStatusOfAnUnavailableGridClaimsNoTolerance(t *testing.T) {
+	text := describeStatus(node.Status{State: "unavailable"})
+	contains(t, text, "out of reach")
+	equal(t, strings.Contains(text, "one more node"), false)
+}
+
 func TestStatusTellsOfMovesAndKeepsNamesText(t *testing.T) {
 	const name = "a\x1b[2J\tb"
 	text := describeStatus(node.Status{

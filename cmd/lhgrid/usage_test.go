@@ -45,8 +45,12 @@ func TestBadUsageTouchesNothing(t *testing.T) {
 		"--sure get k":                        "before the command",
 		"get k --out":                         "needs a value",
 		"get k --dir=":                        "--dir is empty",
-		"scan --limit many":                   "many",
-		"status --timeout -1s":                "negative",
+		"scan --limit many":                   `--limit must be a whole number, not "many"`,
+		"get k --sure=yes":                    "true or false",
+		"start --reliability=high":            "a number such as",
+		"start --rebuild-after soon":          "--rebuild-after must be zero or a positive duration",
+		"invite --expires 0":                  "--expires must be a positive duration",
+		"status --timeout -1s":                "zero or a positive duration",
 		"completion csh":                      "one of bash",
 		"service restart":                     "install, uninstall or status",
 		"service install --log-file f":        "only for",
@@ -76,7 +80,7 @@ func TestNoNodeRunning(t *testing.T) {
 	f := newFolder(t)
 	for _, line := range []string{
 		"put k v", "get k", "del k", "scan --keys", "status", "status --wait --timeout 10ms",
-		"locate k", "check", "recover", "invite", "stop", "leave", "evict n",
+		"locate k", "check", "recover", "invite --expires 7d", "stop", "leave", "evict n",
 	} {
 		equal(t, f.run(strings.Fields(line)...).exits(exitUnavailable, "no node is running in "+f.dir, "lhgrid start"), "")
 	}
@@ -94,11 +98,9 @@ func TestFolderFromTheEnvironment(t *testing.T) {
 func TestHelp(t *testing.T) {
 	overview := launch(t, "", "--help").exits(exitDone)
 	launch(t, "").exits(exitUsage, overview)
-	for _, s := range sections() {
-		for _, cmd := range s.commands {
-			contains(t, overview, cmd.synopsis())
-			contains(t, launch(t, "", cmd.name, "--help").exits(exitDone), "Examples:", "lhgrid "+cmd.name, "--dir")
-		}
+	for _, cmd := range commands() {
+		contains(t, overview, cmd.synopsis())
+		contains(t, launch(t, "", cmd.name, "--help").exits(exitDone), "Examples:", "lhgrid "+cmd.name, "--dir")
 	}
 	contains(t, launch(t, "", "version").exits(exitDone), "lhgrid ")
 }
@@ -107,17 +109,28 @@ func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
 	// A call ends where the shell takes over. What is quoted counts as one word.
 	call := regexp.MustCompile(`lhgrid((?: +(?:"[^"]*"|'[^']*'|[^ |<>;&)#"']+))+)`)
 	word := regexp.MustCompile(`"[^"]*"|'[^']*'|[^ ]+`)
-	for _, s := range sections() {
-		for _, cmd := range s.commands {
-			shown := false
-			for _, found := range call.FindAllStringSubmatch(strings.Join(cmd.examples, " ; "), -1) {
-				called, _, err := arrange(word.FindAllString(found[1], -1))
-				if shown = shown || called.name == cmd.name; err != nil {
-					t.Errorf("%s: %v", found[0], err)
-				}
+	for _, cmd := range commands() {
+		shown := false
+		for _, found := range call.FindAllStringSubmatch(strings.Join(cmd.examples, " ; "), -1) {
+			called, _, err := arrange(word.FindAllString(found[1], -1))
+			if shown = shown || called.name == cmd.name; err != nil {
+				t.Errorf("%s: %v", found[0], err)
 			}
-			if !shown {
-				t.Errorf("%s has no example", cmd.name)
+		}
+		if !shown {
+			t.Errorf("%s has no example", cmd.name)
+		}
+	}
+}
+
+// All of these are promised to stay, so none may be hidden.
+func TestTheReferenceHasEveryCommandAndFlag(t *testing.T) {
+	reference := readFile(t, "../../docs/reference.md")
+	for _, cmd := range commands() {
+		contains(t, reference, "`"+cmd.name)
+		for _, name := range flagNames(cmd) {
+			if !regexp.MustCompile(name + `[^a-z-]`).MatchString(reference) {
+				t.Errorf("%s %s is missing", cmd.name, name)
 			}
 		}
 	}

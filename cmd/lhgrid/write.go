@@ -13,16 +13,17 @@ func putCommand() command {
 	return command{
 		name: "put", args: []string{"KEY", "[VALUE]"},
 		summary: "Store a value, and print its version",
-		details: `The value is VALUE, or else the file of --file, or else standard input.
-A key has 1 to 4,096 bytes, and a value at most 64 GiB, or 64 MiB if it is striped.
+		details: fmt.Sprintf(`The value is VALUE, or else the file of --file, or else standard input.
+A key has 1 to %s, and a value at most %s, or %s if it is striped.
 The key keeps its old value until all of the new one is stored.`,
+			counted(node.MaxKeyBytes, "byte"), bytesText(node.MaxValueBytes), bytesText(node.MaxStripedBytes)),
 		examples: []string{
 			"lhgrid put greeting hello", "lhgrid put backup --file backup.tar --ttl 7d", "date | lhgrid put lock --if-absent",
 			"lhgrid put salaries --file salaries.ods --striped",
 		},
 		flags: []cli.Flag{
 			&cli.StringFlag{Name: "file", Usage: "read the value from `PATH`"},
-			ttlFlag("let the record expire"),
+			durationFlag("ttl", "let the record expire after `DURATION`, such as "+durationExamples, "never"),
 			toggle("striped", "scatter the value, so that no single node's disk reveals it"),
 			toggle("if-absent", "only if the key has no record"),
 			ifVersionFlag(),
@@ -33,7 +34,7 @@ The key keeps its old value until all of the new one is stored.`,
 
 func put(in invocation) error {
 	opts := []node.Option{in.option("if-absent", node.IfAbsent()), in.ifVersion(), in.option("striped", node.Striped())}
-	ttl, err := in.ttl()
+	ttl, err := in.positiveDuration("ttl", 0)
 	if err != nil {
 		return err
 	}
@@ -64,9 +65,9 @@ func (in invocation) upload(c *node.Client, opts []node.Option) (node.Result, er
 		return node.Result{}, usagef("cannot read the value: %v", err)
 	}
 	defer func() { _ = value.Close() }()
-	limit, rule := node.MaxValueBytes, "a value has at most 64 GiB"
+	limit, rule := node.MaxValueBytes, "a value has at most "+bytesText(node.MaxValueBytes)
 	if in.line.Bool("striped") {
-		limit, rule = node.MaxStripedBytes, "a striped value has at most 64 MiB"
+		limit, rule = node.MaxStripedBytes, "a striped value has at most "+bytesText(node.MaxStripedBytes)
 	}
 	if value.size > limit {
 		return node.Result{}, fmt.Errorf("%w: the file has %s, and %s", node.ErrTooLarge, counted(value.size, "byte"), rule)
@@ -118,12 +119,4 @@ func (in invocation) ifVersion() node.Option {
 		return node.Option{}
 	}
 	return node.IfVersion(node.Version(in.line.String("if-version")))
-}
-
-// option returns opt if the toggle of that name is on.
-func (in invocation) option(name string, opt node.Option) node.Option {
-	if !in.line.Bool(name) {
-		return node.Option{}
-	}
-	return opt
 }

@@ -32,7 +32,7 @@ type State string
 
 // The states. Running includes the pause before a restart.
 const (
-	Absent  State = "not installed"
+	Absent  State = "not-installed"
 	Stopped State = "stopped"
 	Running State = "running"
 )

@@ -46,10 +46,9 @@ type Summary struct {
 	Records   int `json:"records"`
 	Buckets   int `json:"buckets"`
 	Tolerance int `json:"tolerance"`
-	// Dir is the folder of a node that runs until Close.
-	Dir string `json:"dir"`
-	// Page is for the address of that node's page.
-	Page string `json:"page,omitempty"`
+	// Dir and URL are the folder and the page of a node, in a grid that is kept.
+	Dir string `json:"dir,omitempty"`
+	URL string `json:"url,omitempty"`
 }
 
 // New prepares a demo whose nodes are run by the lhgrid program at binary.
@@ -92,16 +91,16 @@ func (d *Demo) Run(ctx context.Context, nodes int) (Summary, error) {
 		}
 	}
 	d.printf("Done in %s.\n", since(start))
-	running := d.grid.Running()
 	return Summary{
-		Nodes: len(running), Records: len(d.records), Buckets: d.status.File.Buckets, Tolerance: d.status.Tolerance, Dir: d.grid.Dir(running[0]),
+		Nodes: len(d.grid.Running()), Records: len(d.records), Buckets: d.status.File.Buckets, Tolerance: d.status.Tolerance,
 	}, d.outErr
 }
 
-// Page returns the address of a running node's page.
-func (d *Demo) Page(ctx context.Context) (string, error) {
-	page, err := d.grid.Client(d.grid.Running()[0]).Page(ctx)
-	return page.URL, err
+// Entrance returns the folder of a node that runs until Close, and the address of its page.
+func (d *Demo) Entrance(ctx context.Context) (dir, url string, _ error) {
+	i := d.grid.Running()[0]
+	page, err := d.grid.Client(i).Page(ctx)
+	return d.grid.Dir(i), page.URL, err
 }
 
 // Close kills the nodes and deletes their folders.

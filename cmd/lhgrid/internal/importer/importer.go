@@ -13,11 +13,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dustin/go-humanize"
 	"github.com/zeebo/xxh3"
 
 	"github.com/lhgrid/lhgrid/cmd/lhgrid/internal/rows"
 	"github.com/lhgrid/lhgrid/node"
 )
+
+// shownKeyRunes is how much of a key a message gives.
+const shownKeyRunes = 100
 
 // Store is the part of node.Client that an import needs.
 type Store interface {
@@ -71,7 +75,7 @@ func Run(ctx context.Context, from rows.Reader, store Store, opts Options) (Repo
 	defer r.keys.close()
 	var sending sync.WaitGroup
 	for i := range r.lanes {
-		r.lanes[i] = lane{queue: make(chan *batch, 1), places: map[string]int{}, next: &batch{}}
+		r.lanes[i] = lane{queue: make(chan *batch, queuedBatches), places: map[string]int{}, next: &batch{}}
 		// Batches that are under way finish, so that the count is exact.
 		sending.Go(func() { r.send(context.WithoutCancel(ctx), &r.lanes[i]) })
 	}
@@ -118,7 +122,7 @@ func (r *run) add(ctx context.Context, row rows.Row) error {
 	case len(row.Key) > node.MaxKeyBytes:
 		return &rows.Fault{Line: row.Line, Cause: fmt.Sprintf("the key has %d bytes, and the limit is %d", len(row.Key), node.MaxKeyBytes)}
 	case row.Striped && (row.Rest != nil || len(row.Value) > node.MaxStripedBytes):
-		return &rows.Fault{Line: row.Line, Cause: fmt.Sprintf("the value is to be striped, and has more than the %d MiB that allows", node.MaxStripedBytes>>20)}
+		return &rows.Fault{Line: row.Line, Cause: fmt.Sprintf("the value is to be striped, and has more than the %s that allows", humanize.IBytes(node.MaxStripedBytes))}
 	case row.Expires.IsZero() && r.TTL > 0:
 		row.Expires = time.Now().Add(r.TTL)
 	}
@@ -149,7 +153,7 @@ func (r *run) stream(ctx context.Context, l *lane, row rows.Row) error {
 	if fault, ok := errors.AsType[*rows.Fault](err); ok {
 		return fault
 	}
-	r.settle([]origin{{row.Line, 1}}, []node.Item{{Record: node.Record{Key: row.Key}, Err: err}})
+	r.settle([]origin{{line: row.Line, rows: 1}}, []node.Item{{Record: node.Record{Key: row.Key}, Err: err}})
 	return err
 }
 
@@ -169,7 +173,7 @@ func (r *run) settle(origins []origin, items []node.Item) {
 			r.report.InDoubt += origins[i].rows
 		}
 		if line := origins[i].line; r.failure == nil || line < r.failedLine {
-			r.failure, r.failedLine = fmt.Errorf("line %d, key %.100q: %w", line, it.Key, it.Err), line
+			r.failure, r.failedLine = fmt.Errorf("line %d, key %.*q: %w", line, shownKeyRunes, it.Key, it.Err), line
 			r.failed.Store(true)
 		}
 	}

@@ -12,6 +12,8 @@ const (
 	// laneCount batches of batchRecords are as many puts as a node has under way.
 	laneCount    = 4
 	batchRecords = 1024
+	// queuedBatches wait behind the one that a lane sends, so that reading goes on.
+	queuedBatches = 1
 	// batchBytes ends a batch. A value above it goes by itself.
 	batchBytes = 1 << 20
 	// stripedWeight is what a striped record adds to those bytes, as it takes many requests.
@@ -42,10 +44,10 @@ type origin struct{ line, rows int64 }
 func (l *lane) add(row rows.Row) {
 	b := l.next
 	if i, ok := l.places[row.Key]; ok {
-		b.records[i], b.origins[i] = row.Record, origin{row.Line, b.origins[i].rows + 1}
+		b.records[i], b.origins[i] = row.Record, origin{line: row.Line, rows: b.origins[i].rows + 1}
 	} else {
 		l.places[row.Key] = len(b.records)
-		b.records, b.origins = append(b.records, row.Record), append(b.origins, origin{row.Line, 1})
+		b.records, b.origins = append(b.records, row.Record), append(b.origins, origin{line: row.Line, rows: 1})
 	}
 	if b.bytes += len(row.Key) + len(row.Value); row.Striped {
 		b.bytes += stripedWeight

@@ -11,11 +11,15 @@ import (
 	"slices"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/lhgrid/lhgrid/cmd/lhgrid/internal/scratch"
 )
 
 const (
 	// runEntries are sorted in memory at a time, in 8 MiB.
 	runEntries = 128 << 10
+	// spillBytes of a run are written at a time.
+	spillBytes = 64 << 10
 	// mergeBytes are shared among the runs as they are merged.
 	mergeBytes = 4 << 20
 	// maxRepeats bounds those that are named.
@@ -32,9 +36,17 @@ type Repeat struct {
 
 // entry stands for a row: its key's hash, its line, and the length and start of its key.
 // Entries sort as bytes.
-type entry [64]byte
+type entry [entryBytes]byte
 
-const lineAt, lengthAt, keyAt = 16, 24, 25
+// The layout of an entry.
+const (
+	hashBytes, lineBytes = 16, 8
+
+	lineAt     = hashBytes
+	lengthAt   = lineAt + lineBytes
+	keyAt      = lengthAt + 1
+	entryBytes = 64
+)
 
 func (e *entry) line() int64 { return int64(binary.BigEndian.Uint64(e[lineAt:])) }
 
@@ -71,7 +83,7 @@ func (k *keyLog) add(hash xxh3.Uint128, key string, line int64) {
 		k.spill()
 	}
 	var e entry
-	*(*[lineAt]byte)(e[:]) = hash.Bytes()
+	*(*[hashBytes]byte)(e[:]) = hash.Bytes()
 	binary.BigEndian.PutUint64(e[lineAt:], uint64(line))
 	e[lengthAt] = byte(min(len(key), len(e)))
 	copy(e[keyAt:], key)
@@ -90,12 +102,10 @@ func (k *keyLog) sorted() []*entry {
 
 func (k *keyLog) spill() {
 	if k.file == nil && k.err == nil {
-		if k.file, k.err = os.CreateTemp("", "lhgrid-keys"); k.err == nil {
-			_ = os.Remove(k.file.Name()) // So a kill leaves nothing. On Windows it is left to close.
-		}
+		k.file, k.err = scratch.Create()
 	}
 	if k.err == nil {
-		out := bufio.NewWriterSize(k.file, 64<<10)
+		out := bufio.NewWriterSize(k.file, spillBytes)
 		for _, e := range k.sorted() {
 			_, _ = out.Write(e[:]) // Flush tells of a failure.
 		}
@@ -104,12 +114,7 @@ func (k *keyLog) spill() {
 	k.spilled, k.entries = k.spilled+int64(len(k.entries)), k.entries[:0]
 }
 
-func (k *keyLog) close() {
-	if k.file != nil {
-		_ = k.file.Close() // Nothing in it is needed any more.
-		_ = os.Remove(k.file.Name())
-	}
-}
+func (k *keyLog) close() { scratch.Discard(k.file) }
 
 // repeats counts the rows that repeat a key, and returns the first ones.
 func (k *keyLog) repeats() (count int64, first []Repeat, _ error) {
@@ -119,7 +124,7 @@ func (k *keyLog) repeats() (count int64, first []Repeat, _ error) {
 			original = new(*e)
 			return
 		}
-		if !bytes.Equal(e[:lineAt], original[:lineAt]) {
+		if !bytes.Equal(e[:hashBytes], original[:hashBytes]) {
 			*original = *e
 			return
 		}
@@ -141,7 +146,6 @@ func (k *keyLog) repeats() (count int64, first []Repeat, _ error) {
 
 // merge visits the entries of all runs in order.
 func (k *keyLog) merge(visit func(*entry)) error {
-	const entryBytes = int64(len(entry{}))
 	var runs cursors
 	runBytes, end := int64(k.runEntries)*entryBytes, k.spilled*entryBytes
 	for at := int64(0); at < end; at += runBytes {

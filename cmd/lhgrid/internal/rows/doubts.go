@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// minHeaderNames of the header's names make a repeat of it. One could not be told from a key.
+const minHeaderNames = 2
+
 // likeness tells what a row below the header has in common with it. Files that were
 // joined have a header at each seam.
 type likeness int
@@ -54,7 +57,7 @@ func (t *table) likeness() likeness {
 		}
 	}
 	switch cells := filled(t.cells); {
-	case len(met) < 2: // One name could not be told from a key.
+	case len(met) < minHeaderNames:
 	case moved && 2*len(met) > cells:
 		return otherOrder
 	case len(met) == cells:
