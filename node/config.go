@@ -9,10 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
-	"time"
 
-	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/node/internal/folder"
 )
 
@@ -66,10 +63,6 @@ type Config struct {
 	Grid GridConfig
 	// Logger receives the node's log. Nil discards it.
 	Logger *slog.Logger
-
-	// Machine is for this module's own tests. The node then runs on it, with no
-	// folder and no socket.
-	Machine *platform.Machine
 }
 
 // Unlimited, as [Config.Disk] or [Config.RebuildRate], lifts a remembered limit.
@@ -78,42 +71,6 @@ const Unlimited int64 = -1
 // Off, as [Config.HTTP] or [Config.Redis], closes a remembered gateway. As the only
 // one of [Config.Peers], it forgets the remembered ones.
 const Off = "off"
-
-// GridConfig holds the settings that are fixed when a grid is created. A zero
-// value stands for the default.
-type GridConfig struct {
-	// GroupSize is how many data buckets share their parity: a power of two, by
-	// default 4.
-	GroupSize int
-	// Parity is how many lost nodes a group survives, by default 2.
-	Parity int
-	// BucketSize is the bytes above which a bucket splits, by default 16 MiB.
-	BucketSize int64
-	// BucketsPerNode is the average at which splits stop, by default 8.
-	BucketsPerNode int
-	// Sync is by default [SyncAlways].
-	Sync SyncMode
-	// RebuildAfter is how long an absent node's buckets wait for its return, by
-	// default 10 minutes. See [RebuildAtOnce].
-	RebuildAfter time.Duration
-	// As the file grows, its parity rises above Parity to keep the chance that all
-	// data is in reach at Reliability, by default 0.999, if each node is down for
-	// the share NodeDowntime of the time, by default 0.01.
-	Reliability, NodeDowntime float64
-}
-
-// RebuildAtOnce, as [GridConfig.RebuildAfter], waits for no absent node.
-const RebuildAtOnce time.Duration = -1
-
-// SyncMode tells when the log reaches the disk.
-type SyncMode string
-
-const (
-	// SyncAlways syncs before each acknowledgement.
-	SyncAlways SyncMode = "always"
-	// SyncInterval syncs each second. A power cut of all nodes may lose that second.
-	SyncInterval SyncMode = "interval"
-)
 
 // DefaultDir returns the folder that the command line uses unless it is given
 // another: lhgrid in the platform's per-user data folder.
@@ -141,9 +98,6 @@ func errNoDir() error { return fmt.Errorf("%w: the node's folder is not named", 
 
 // validate finds what is wrong whatever the folder holds.
 func (c Config) validate() error {
-	if c.Dir == "" && c.Machine == nil {
-		return errNoDir()
-	}
 	if _, _, err := splitListen(cmp.Or(c.Listen, defaultListen)); err != nil {
 		return err
 	}
@@ -164,13 +118,7 @@ func (c Config) validate() error {
 	if c.Invite != "" && c.Grid != (GridConfig{}) {
 		return fmt.Errorf("%w: a grid's settings are fixed by the node that creates it; join without them", ErrInvalid)
 	}
-	if sync := c.Grid.Sync; sync != "" && sync != SyncAlways && sync != SyncInterval {
-		return fmt.Errorf("%w: sync must be %q or %q, not %q", ErrInvalid, SyncAlways, SyncInterval, sync)
-	}
-	if err := c.Grid.over(grid.DefaultSettings()).Validate(); err != nil {
-		return fmt.Errorf("%w: %w", ErrInvalid, err)
-	}
-	return nil
+	return c.Grid.validate()
 }
 
 func splitListen(listen string) (host string, port uint64, err error) {
@@ -215,21 +163,4 @@ func gatewayOver(given, remembered string) string {
 		return ""
 	}
 	return cmp.Or(given, remembered)
-}
-
-// over returns s with the settings that g gives in place of its own.
-func (g GridConfig) over(s grid.Settings) grid.Settings {
-	s.GroupSize = cmp.Or(g.GroupSize, s.GroupSize)
-	s.Parity = cmp.Or(g.Parity, s.Parity)
-	s.BucketSize = cmp.Or(g.BucketSize, s.BucketSize)
-	s.BucketsPerNode = cmp.Or(g.BucketsPerNode, s.BucketsPerNode)
-	s.Reliability = cmp.Or(g.Reliability, s.Reliability)
-	s.NodeDowntime = cmp.Or(g.NodeDowntime, s.NodeDowntime)
-	if g.Sync != "" {
-		s.SyncInterval = g.Sync == SyncInterval
-	}
-	if s.RebuildAfter = cmp.Or(g.RebuildAfter, s.RebuildAfter); g.RebuildAfter == RebuildAtOnce {
-		s.RebuildAfter = 0
-	}
-	return s
 }

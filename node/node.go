@@ -18,7 +18,7 @@ import (
 type Node struct {
 	*Client
 	peer *peer.Peer
-	// home is nil for a node on a test's Machine.
+	// home is nil for a node on a test's machine.
 	home *home
 
 	end  context.CancelFunc
@@ -35,18 +35,14 @@ type Node struct {
 // later one does not wait for other nodes.
 func Start(ctx context.Context, cfg Config) (*Node, error) {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
-	if err := cfg.validate(); err != nil {
-		if cfg.Machine != nil {
-			err = errors.Join(err, cfg.Machine.Network.Close(), cfg.Machine.Pages.Close())
-		}
-		return nil, err
+	if m, ok := platform.MachineOf(ctx); ok {
+		return startOn(ctx, cfg, m)
 	}
-	if cfg.Machine != nil {
-		p, err := startPeer(ctx, cfg, *cfg.Machine, cfg.over(folder.Flags{}))
-		if err != nil {
-			return nil, err
-		}
-		return run(p, nil), nil
+	if cfg.Dir == "" {
+		return nil, errNoDir()
+	}
+	if err := cfg.validate(); err != nil {
+		return nil, err
 	}
 	if cfg.Invite != "" { // before the folder is touched
 		if err := peer.CheckInvite(cfg.Invite); err != nil {
@@ -62,6 +58,18 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 		return nil, errors.Join(err, h.folder.Close())
 	}
 	return run(p, h), nil
+}
+
+// startOn takes over a test's machine, and runs a node on it that has no home.
+func startOn(ctx context.Context, cfg Config, m platform.Machine) (*Node, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, errors.Join(err, m.Network.Close(), m.Pages.Close())
+	}
+	p, err := startPeer(ctx, cfg, m, cfg.over(folder.Flags{}))
+	if err != nil {
+		return nil, err
+	}
+	return run(p, nil), nil
 }
 
 func startPeer(ctx context.Context, cfg Config, m platform.Machine, flags folder.Flags) (*peer.Peer, error) {

@@ -163,7 +163,9 @@ func TestMachineNeedsNoFolder(t *testing.T) {
 	m.Pages, err = disk.OpenPages(t.TempDir(), nil)
 	must(t, err)
 
-	n := started(t, Config{Machine: &m, Name: "bare"})
+	n, err := Start(platform.On(t.Context(), m), Config{Name: "bare"})
+	must(t, err)
+	defer func() { must(t, n.Close()) }()
 	must(t, errorOf(n.Put(t.Context(), "k", nil)))
 	must(t, n.Stop(t.Context()))
 }

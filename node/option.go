@@ -210,7 +210,7 @@ func (o options) get() api.GetOptions { return api.GetOptions{Sure: o.sure, Trac
 
 func (o options) scan() api.ScanOptions {
 	return api.ScanOptions{
-		Prefix: o.prefix, Where: o.where, KeysOnly: o.keysOnly, ValuesUpTo: o.valuesUpTo,
+		Prefix: o.prefix, Where: o.where, KeysOnly: o.keysOnly, ValuesUpTo: api.SizeLimit(o.valuesUpTo),
 		Limit: o.limit, Sure: o.sure, BestEffort: o.bestEffort,
 	}
 }

@@ -49,7 +49,7 @@ func writeStoredGrid(ctx context.Context, t *testing.T) {
 		files, errFiles := disk.OpenFiles(filepath.Join(g.Dir(i), "data", "files"))
 		pages, errPages := disk.OpenPages(filepath.Join(g.Dir(i), "data", "pages"), nil)
 		must(t, errors.Join(errFiles, errPages))
-		n, err := node.Start(ctx, node.Config{Name: member.Name, Machine: &platform.Machine{Network: network.Attach(id), Files: files, Pages: pages}})
+		n, err := node.Start(platform.On(ctx, platform.Machine{Network: network.Attach(id), Files: files, Pages: pages}), node.Config{Name: member.Name})
 		must(t, err)
 		nodes, ids = append(nodes, n), append(ids, id)
 	}

@@ -6,14 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
+	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node"
 )
-
-// bestEffortTime is how long a best-effort scan waits for each MiB of a value that it
-// can pass over, as the node would.
-const bestEffortTime = 2 * time.Second
 
 // writeRecords calls written after each record. Large values wait for the end of the
 // scan, as the node hangs up on a reply that lies unread during a long download.
@@ -73,7 +69,7 @@ func (s selection) fetch(in invocation, c *node.Client, lines *lineWriter, liste
 	ctx := in.ctx
 	if s.bestEffort && listed.Size <= node.MaxHeldBytes {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, bestEffortTime*time.Duration(1+listed.Size>>20))
+		ctx, cancel = context.WithTimeout(ctx, wire.BestEffortWait(listed.Size))
 		defer cancel()
 	}
 	value, err := c.Open(ctx, listed.Key, s.sure)

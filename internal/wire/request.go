@@ -168,3 +168,10 @@ func (m *Recover) Code(c *codec.Coder) {
 
 func (*Request) Kind() Kind { return KindRequest }
 func (*Recover) Kind() Kind { return KindRecover }
+
+// bestEffortTime is how long a best-effort scan waits for a page, or for each MiB of a value.
+const bestEffortTime = 2 * time.Second
+
+// BestEffortWait is how long a best-effort scan waits for a value of so many bytes, or
+// with zero for a page.
+func BestEffortWait(bytes int64) time.Duration { return bestEffortTime * time.Duration(1+bytes>>20) }

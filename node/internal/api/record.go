@@ -43,9 +43,17 @@ type GetOptions struct {
 	// Trace, unless nil, receives the route of a single search, even one that
 	// ends in ErrNotFound.
 	Trace *Trace
-	// NoValue leaves every value out, and SmallOnly those above MaxSmallBytes.
-	NoValue, SmallOnly bool
+	// NoValue leaves every value out.
+	NoValue    bool
+	ValuesUpTo SizeLimit
 }
+
+// SizeLimit, unless zero, leaves out the values of more bytes. Their records come with
+// a nil Value, and its Size.
+type SizeLimit int64
+
+// Admits reports whether a value of that size is returned.
+func (l SizeLimit) Admits(size int64) bool { return l == 0 || size <= int64(l) }
 
 // PutOptions tells how a value is stored.
 type PutOptions struct {
@@ -78,9 +86,8 @@ type ScanOptions struct {
 	// Where, unless empty, is an expression that records must match.
 	Where string
 	// KeysOnly leaves the values out.
-	KeysOnly bool
-	// ValuesUpTo, unless zero, leaves out the values of more bytes.
-	ValuesUpTo int64
+	KeysOnly   bool
+	ValuesUpTo SizeLimit
 	// Limit, unless zero, is the most records to return or count.
 	Limit int64
 	// Sure reads each bucket as a sure search does.
@@ -90,7 +97,8 @@ type ScanOptions struct {
 	BestEffort bool
 }
 
-// PutOptions returns how a record of a batch is stored.
-func (r Record) PutOptions() PutOptions {
+// PutOptionsOf returns how a record of a batch is stored. As a method, it would be part
+// of package node's API.
+func PutOptionsOf(r *Record) PutOptions {
 	return PutOptions{Expiry: Expiry{At: r.Expires}, Striped: r.Striped}
 }

@@ -79,6 +79,9 @@ func (b *batch) countDown() {
 
 // wait returns once all calls are over.
 func (b *batch) wait() {
+	if b.started == 0 {
+		return
+	}
 	select {
 	case <-b.ended:
 	case <-b.ctx.Done():

@@ -5,23 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/p2pnet"
-)
-
-const (
-	// patience is how long a request is tried again, unless its context ends sooner.
-	patience = 20 * time.Second
-	// unavailablePatience is how long it is, once its group is known to be unavailable.
-	unavailablePatience = 2 * time.Second
-	// maxRetryPause is the longest pause between two tries. A new map ends it early.
-	maxRetryPause = 100 * time.Millisecond
 )
 
 // call is one request, through all of its tries. The first try takes no
@@ -47,15 +36,14 @@ type progress struct {
 	recovered bool
 	holder    grid.NodeID // that the last try went to
 	image     *grid.Map   // of the last try
-	tries     int
+	sent      int         // tries
 	err       error
 	request   wire.Request
 	reply     wire.Reply
 	in        codec.Coder
 
-	// These belong to whoever runs the retries, one at a time.
-	backoff            task.Backoff
-	since, unavailable time.Time
+	// tries belongs to whoever runs the retries, one at a time.
+	tries tries
 }
 
 // end is called with the lock held.
@@ -109,8 +97,8 @@ func (k *call) sendWith(w wave) {
 	k.image = k.net.Map()
 	k.request.Bucket = k.image.File.Address(k.request.HashIn(k.image))
 	k.holder = k.image.Holder(k.request.Bucket)
-	k.counters.Send(k.request.Op, k.tries > 0)
-	k.tries++
+	k.counters.Send(k.request.Op, k.sent > 0)
+	k.sent++
 	// A call to a holder that is down would only wait for its silence once more.
 	if node := k.image.Node(k.holder); node == nil || node.Presence >= grid.Down && k.holder != k.net.Self() {
 		k.retryLater(wire.Errorf(wire.Unreachable, "bucket %d has no holder that is up", k.request.Bucket))
@@ -173,59 +161,4 @@ func (k *call) errFull() error {
 		return doubt{fmt.Errorf("bucket %d is full: %s", k.request.Bucket, why)}
 	}
 	return fmt.Errorf("%w: bucket %d is full: %s", api.ErrFull, k.request.Bucket, why)
-}
-
-// retryLater is called with the lock held.
-func (k *call) retryLater(cause error) {
-	k.retried = true
-	k.land()
-	if !k.tasks.Go(func(ctx context.Context) { k.retry(ctx, cause) }) {
-		go k.giveUp(errClosed)
-	}
-}
-
-// retry waits for a better map, and tries again or gives up.
-func (k *call) retry(ctx context.Context, cause error) {
-	if k.since.IsZero() {
-		k.since, k.backoff.Max = time.Now(), maxRetryPause
-	}
-	if errors.Is(cause, errMisplaced) {
-		_ = k.net.CatchUpWith(ctx, k.holder) // if this fails, the pause below is all the longer
-	} else {
-		k.net.AskAround()
-	}
-	if c := wire.CauseOf(cause); (c == wire.Unreachable || c == wire.Interrupted) && k.recover(ctx) {
-		return
-	}
-	m, replaced := k.net.View().Watch()
-	if m == k.image {
-		task.Wait(ctx, replaced, k.backoff.Next())
-	}
-	if err := k.hopeless(ctx, cause); err != nil {
-		k.giveUp(err)
-		return
-	}
-	k.send()
-}
-
-// hopeless returns the reason to stop trying, if there is one.
-func (k *call) hopeless(ctx context.Context, cause error) error {
-	m := k.net.Map()
-	g := m.GroupOf(k.request.Bucket)
-	if m.Available(g) {
-		k.unavailable = time.Time{}
-	} else if k.unavailable.IsZero() {
-		k.unavailable = time.Now()
-	} else if time.Since(k.unavailable) >= unavailablePatience {
-		return errGroupUnavailable(m, g, k.request.Bucket)
-	}
-	switch {
-	case ctx.Err() != nil:
-		return errClosed
-	case k.ctx.Err() != nil:
-		return fmt.Errorf("%w: %w", k.ctx.Err(), cause)
-	case time.Since(k.since) >= patience:
-		return fmt.Errorf("bucket %d was not served in %s; see \"lhgrid status\": %w", k.request.Bucket, patience, cause)
-	}
-	return nil
 }

@@ -2,13 +2,10 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -31,7 +28,7 @@ func (k *call) recover(ctx context.Context) bool {
 	}
 	ctx, cancel := context.WithTimeout(ctx, recoverTimeout)
 	defer cancel()
-	member := parity[k.tries%len(parity)]
+	member := parity[k.sent%len(parity)]
 	request := &wire.Recover{Seat: grid.Seat{Group: seat.Group, Position: member.Position}, Column: seat.Position, Key: k.request.Key}
 	var reply wire.Reply
 	if k.net.Call(ctx, member.Node, request, &reply) != nil || reply.Status != wire.Served {
@@ -44,18 +41,4 @@ func (k *call) recover(ctx context.Context) bool {
 		k.end(nil)
 	}
 	return true
-}
-
-// errGroupUnavailable names what a bucket's group is waiting for.
-func errGroupUnavailable(m *grid.Map, g *grid.Group, b lh.BucketID) error {
-	var names []string
-	for _, member := range g.Members {
-		if name := m.Name(member.Node); !m.IsUp(member.Node) && !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	if len(names) == 0 {
-		return fmt.Errorf("too many copies in bucket %d's group are damaged or incomplete; see \"lhgrid recover\"", b)
-	}
-	return fmt.Errorf("too many nodes of bucket %d's group are away; it is served again when they are back: %s", b, strings.Join(names, ", "))
 }

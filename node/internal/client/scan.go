@@ -8,7 +8,6 @@ import (
 	"iter"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -26,7 +25,7 @@ const cursorShift = 16
 type sieve struct {
 	*Client
 	opts api.ScanOptions
-	// filter is nil unless the scan's expression looks at values.
+	// filter is nil for a scan without an expression.
 	filter *where.Filter
 	// missed has the buckets of the values that a best-effort scan could not fetch.
 	missed []int
@@ -40,12 +39,9 @@ func (c *Client) newSieve(opts api.ScanOptions) (*sieve, error) {
 	if opts.Where == "" {
 		return s, nil
 	}
-	filter, err := where.Compile(opts.Where)
-	if err != nil {
+	var err error
+	if s.filter, err = where.Compile(opts.Where); err != nil {
 		return nil, fmt.Errorf("%w: %w", api.ErrInvalid, err)
-	}
-	if filter.NeedsValue() {
-		s.filter = filter
 	}
 	return s, nil
 }
@@ -73,18 +69,20 @@ func (s *sieve) sift(ctx context.Context, page *wire.Page, forwards int, yield f
 }
 
 func (s *sieve) returnsValue(size int64) bool {
-	return !s.opts.KeysOnly && (s.opts.ValuesUpTo == 0 || size <= s.opts.ValuesUpTo)
+	return !s.opts.KeysOnly && s.opts.ValuesUpTo.Admits(size)
 }
+
+func (s *sieve) filtersValues() bool { return s.filter != nil && s.filter.NeedsValue() }
 
 // judge completes a hit, and reports whether the scan returns it.
 func (s *sieve) judge(ctx context.Context, h *hit) (match bool, err error) {
 	listed, fetching := *h, ctx
 	if s.opts.BestEffort {
 		var cancel context.CancelFunc
-		fetching, cancel = context.WithTimeout(ctx, bestEffortTime*time.Duration(1+h.Size>>20))
+		fetching, cancel = context.WithTimeout(ctx, wire.BestEffortWait(h.Size))
 		defer cancel()
 	}
-	*h, err = s.completeHit(fetching, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filter != nil || s.returnsValue(h.Size)) })
+	*h, err = s.completeHit(fetching, *h, func(h *hit) bool { return h.Size <= api.MaxHeldBytes && (s.filtersValues() || s.returnsValue(h.Size)) })
 	switch {
 	case errors.Is(err, api.ErrNotFound):
 		return false, nil
@@ -93,15 +91,11 @@ func (s *sieve) judge(ctx context.Context, h *hit) (match bool, err error) {
 		return false, nil
 	case err != nil:
 		return false, fmt.Errorf("at the key %.100q: %w", listed.Key, err)
+	case s.filter == nil || !s.filtersValues() && h.Version == listed.Version:
+		return true, nil // the bucket has judged this very record
 	}
-	filter := s.filter
-	if filter == nil && h.Version != listed.Version && s.opts.Where != "" {
-		filter, _ = where.Compile(s.opts.Where) // The bucket has judged another value.
-	}
-	if match = true; filter != nil {
-		if match, err = filter.Match([]byte(h.Key), h.Size, h.Value); err != nil {
-			return false, fmt.Errorf("%w: at the key %.100q: %w", api.ErrInvalid, h.Key, err)
-		}
+	if match, err = s.filter.Match([]byte(h.Key), h.Size, h.Value); err != nil {
+		return false, fmt.Errorf("%w: at the key %.100q: %w", api.ErrInvalid, h.Key, err)
 	}
 	return match, nil
 }

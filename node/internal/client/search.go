@@ -27,6 +27,11 @@ type hit struct {
 
 func (h *hit) isWhole() bool { return h.manifest.ID == slot.UploadID{} }
 
+// isAsAsked reports whether a search can return the hit as it is.
+func (h *hit) isAsAsked(opts api.GetOptions) bool {
+	return h.isWhole() && opts.ValuesUpTo.Admits(h.Size)
+}
+
 func hitOf(key string, version slot.Version, c wire.Content, noValue bool) (h hit, err error) {
 	h.Record = api.Record{Key: key, Version: formatVersion(version), Size: c.Size, Striped: c.Form == slot.Striped}
 	if c.Expires != slot.Never {
@@ -48,7 +53,7 @@ func hitOf(key string, version slot.Version, c wire.Content, noValue bool) (h hi
 // Get implements api.Backend.
 func (c *Client) Get(ctx context.Context, key string, opts api.GetOptions) (api.Record, error) {
 	h, err := c.search(ctx, key, opts)
-	if err == nil && !h.isWhole() {
+	if err == nil && !h.isAsAsked(opts) {
 		return c.complete(ctx, h, opts)
 	}
 	return h.Record, err
@@ -84,9 +89,12 @@ func (k *call) hit(key string) (hit, error) {
 
 // complete fetches the value of a hit into memory, unless the options leave it out.
 func (c *Client) complete(ctx context.Context, h hit, opts api.GetOptions) (api.Record, error) {
-	h, err := c.completeHit(ctx, h, func(h *hit) bool { return !opts.NoValue && (!opts.SmallOnly || h.Size <= api.MaxSmallBytes) })
+	h, err := c.completeHit(ctx, h, func(h *hit) bool { return !opts.NoValue && opts.ValuesUpTo.Admits(h.Size) })
 	if err != nil {
 		return api.Record{Key: h.Key, Forwards: h.Forwards}, err
+	}
+	if !opts.ValuesUpTo.Admits(h.Size) {
+		h.Value = nil
 	}
 	return h.Record, nil
 }
@@ -94,7 +102,8 @@ func (c *Client) complete(ctx context.Context, h hit, opts api.GetOptions) (api.
 // completeHit fetches a value if it is wanted. If that has been replaced meanwhile, it
 // goes on with the record that the key has now.
 func (c *Client) completeHit(ctx context.Context, h hit, wanted func(*hit) bool) (_ hit, err error) {
-	for tries := newTries(); ; {
+	tries := newTries(maxTryPause)
+	for {
 		switch {
 		case h.isWhole() || !wanted(&h):
 			return h, nil
@@ -147,7 +156,7 @@ func (c *Client) GetBatch(ctx context.Context, keys []string, opts api.GetOption
 		var rest []func()
 		for i, key := range part {
 			h, err := b.calls[i].hit(key)
-			if items = append(items, api.Item{Record: h.Record, Err: err}); err == nil && !h.isWhole() {
+			if items = append(items, api.Item{Record: h.Record, Err: err}); err == nil && !h.isAsAsked(opts) {
 				rest = append(rest, c.completion(ctx, h, opts, &items[len(items)-1]))
 			}
 		}
@@ -165,7 +174,7 @@ func (k *call) trace() api.Trace {
 	m, route := k.net.Map(), k.reply.Route
 	t := api.Trace{
 		Client: m.Name(k.net.Self()), Image: int(k.image.File), Forwards: int(k.reply.Forwards),
-		Retries: k.tries - 1, Recovered: k.recovered, Confirmed: []string{},
+		Retries: k.sent - 1, Recovered: k.recovered, Confirmed: []string{},
 	}
 	if route.Bucket != k.request.Bucket {
 		t.Route = append(t.Route, api.Hop{Bucket: int(k.request.Bucket), Node: m.Name(k.holder)})

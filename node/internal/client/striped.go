@@ -83,7 +83,8 @@ func (c *Client) scatter(ctx context.Context, key string, value []byte, opts api
 	failed, commit := c.detoured(), requestFor(wire.Put, nil, opts)
 	commit.SameValue = least > 0
 	var failure error
-	for tries := newTries(); ctx.Err() == nil; {
+	tries := newTries(maxTryPause)
+	for ctx.Err() == nil {
 		image, id := c.net.Map(), c.newUploadID(key)
 		needed, nodes := stripe.Place(image, id, failed)
 		if nodes == nil || needed < least {

@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
@@ -11,12 +10,8 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
-const (
-	// scanWidth is how many pages of one scan are under way at once.
-	scanWidth = 8
-	// bestEffortTime is how long a best-effort scan waits for a page, or for each MiB of a value.
-	bestEffortTime = 2 * time.Second
-)
+// scanWidth is how many pages of one scan are under way at once.
+const scanWidth = 8
 
 // scan walks the whole hash space.
 //
@@ -99,7 +94,7 @@ func (s *scan) ask(ctx context.Context) {
 		}
 		pageCtx := ctx
 		if p.release = func() {}; s.opts.BestEffort {
-			pageCtx, p.release = context.WithTimeout(ctx, bestEffortTime)
+			pageCtx, p.release = context.WithTimeout(ctx, wire.BestEffortWait(0))
 		}
 		s.request.Range = p.Range
 		p.call = s.newBatch(pageCtx, 1).start(&s.request, slot.UserKey(s.opts.Prefix), nil)

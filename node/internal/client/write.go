@@ -15,34 +15,37 @@ var errLapsed = fmt.Errorf("%w: the upload was silent for more than %s, and was 
 
 // Put implements api.Backend.
 func (c *Client) Put(ctx context.Context, key string, value []byte, opts api.PutOptions) (api.Result, error) {
-	switch err := api.ValidatePut(key, int64(len(value)), opts); {
-	case err != nil:
-		return api.Result{}, err
-	case opts.Striped:
-		return c.putStriped(ctx, key, value, opts)
-	case len(value) > api.MaxSmallBytes:
-		return c.putChunks(ctx, key, bytes.NewReader(value), opts)
+	if isSmall(value, opts.Striped) {
+		return c.change(ctx, wire.Put, key, value, opts)
 	}
-	r := requestFor(wire.Put, value, opts)
-	outcome, err := c.write(ctx, &r, slot.UserKey(key))
-	return outcome.Result, err
+	if err := api.ValidatePut(key, int64(len(value)), opts); err != nil {
+		return api.Result{}, err
+	}
+	if opts.Striped {
+		return c.putStriped(ctx, key, value, opts)
+	}
+	return c.putChunks(ctx, key, bytes.NewReader(value), opts)
 }
+
+// isSmall reports whether a value is stored in its record, by a single request.
+func isSmall(value []byte, striped bool) bool { return !striped && len(value) <= api.MaxSmallBytes }
 
 // Delete implements api.Backend.
 func (c *Client) Delete(ctx context.Context, key string, cond api.Condition) (api.Result, error) {
-	return c.change(ctx, wire.Delete, key, api.PutOptions{Condition: cond})
+	return c.change(ctx, wire.Delete, key, nil, api.PutOptions{Condition: cond})
 }
 
 // Expire implements api.Editor.
 func (c *Client) Expire(ctx context.Context, key string, expiry api.Expiry, cond api.Condition) (api.Result, error) {
-	return c.change(ctx, wire.Expire, key, api.PutOptions{Condition: cond, Expiry: expiry})
+	return c.change(ctx, wire.Expire, key, nil, api.PutOptions{Condition: cond, Expiry: expiry})
 }
 
-func (c *Client) change(ctx context.Context, op wire.Op, key string, opts api.PutOptions) (api.Result, error) {
-	if err := api.ValidatePut(key, 0, opts); err != nil {
+// change makes a user's write that takes a single request.
+func (c *Client) change(ctx context.Context, op wire.Op, key string, value []byte, opts api.PutOptions) (api.Result, error) {
+	if err := api.ValidatePut(key, int64(len(value)), opts); err != nil {
 		return api.Result{}, err
 	}
-	r := requestFor(op, nil, opts)
+	r := requestFor(op, value, opts)
 	outcome, err := c.write(ctx, &r, slot.UserKey(key))
 	return outcome.Result, err
 }
@@ -124,29 +127,33 @@ func (c *Client) PutBatch(ctx context.Context, records []api.Record) []api.Item 
 	return items
 }
 
-func isSmall(r *api.Record) bool { return !r.Striped && len(r.Value) <= api.MaxSmallBytes }
-
+// putTogether sends the small records as one batch, and then puts the others.
 func (c *Client) putTogether(ctx context.Context, records []api.Record, items []api.Item) {
-	b := c.newBatch(ctx, len(records))
-	defer b.release()
+	small := make([]int, 0, len(records))
 	var rest []func()
 	for i := range records {
-		r, invalid := &records[i], api.ValidateKey(records[i].Key)
-		if !isSmall(r) {
-			invalid = errNotWhole
-			rest = append(rest, func() {
-				result, err := c.Put(ctx, r.Key, r.Value, r.PutOptions())
-				items[i] = itemOf(r.Key, result, err)
-			})
+		r := &records[i]
+		if isSmall(r.Value, r.Striped) {
+			small = append(small, i)
+			continue
 		}
-		request := requestFor(wire.Put, r.Value, r.PutOptions())
-		b.start(&request, slot.UserKey(r.Key), invalid)
+		rest = append(rest, func() {
+			result, err := c.Put(ctx, r.Key, r.Value, api.PutOptionsOf(r))
+			items[i] = itemOf(r.Key, result, err)
+		})
+	}
+	b := c.newBatch(ctx, len(small))
+	for _, i := range small {
+		r := &records[i]
+		request := requestFor(wire.Put, r.Value, api.PutOptionsOf(r))
+		b.start(&request, slot.UserKey(r.Key), api.ValidateKey(r.Key))
 	}
 	b.wait()
-	for i := range records {
-		o, err := b.calls[i].outcome()
+	for n, i := range small {
+		o, err := b.calls[n].outcome()
 		items[i] = itemOf(records[i].Key, o.Result, err)
 	}
+	b.release()
 	runSeveral(rest)
 }
 

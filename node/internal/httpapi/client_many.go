@@ -40,7 +40,7 @@ func (c *Client) Count(ctx context.Context, opts api.ScanOptions) (int64, error)
 
 func scanCall(opts api.ScanOptions) call {
 	params := query{
-		prefix: opts.Prefix, where: opts.Where, keys: opts.KeysOnly, valuesUpTo: opts.ValuesUpTo,
+		prefix: opts.Prefix, where: opts.Where, keys: opts.KeysOnly, valuesUpTo: int64(opts.ValuesUpTo),
 		limit: opts.Limit, sure: opts.Sure, bestEffort: opts.BestEffort,
 	}
 	return call{method: http.MethodGet, path: pathRecords, query: params}
@@ -72,7 +72,7 @@ func (c *Client) PutBatch(ctx context.Context, records []api.Record) []api.Item 
 			continue
 		}
 		large := records[len(items)]
-		res, err := c.Put(ctx, large.Key, large.Value, large.PutOptions())
+		res, err := c.Put(ctx, large.Key, large.Value, api.PutOptionsOf(&large))
 		items = append(items, api.Item{Record: api.Record{Key: large.Key, Version: res.Version, Forwards: res.Forwards}, Err: err})
 	}
 	return items

@@ -24,7 +24,7 @@ func (c *Client) Get(ctx context.Context, key string, opts api.GetOptions) (api.
 	}
 	defer func() { _ = value.Close() }()
 	switch {
-	case opts.NoValue, opts.SmallOnly && rec.Size > api.MaxSmallBytes:
+	case opts.NoValue, !opts.ValuesUpTo.Admits(rec.Size):
 		return rec, nil
 	case rec.Size > api.MaxHeldBytes:
 		return api.Record{}, api.ErrNotHeld(rec.Size)

@@ -36,7 +36,7 @@ func (h handlers) putBatch(w http.ResponseWriter, r request) error {
 		if rec.Value == nil {
 			return fmt.Errorf(`%w: the record has no "value"`, api.ErrInvalid)
 		}
-		return api.ValidatePut(rec.Key, rec.Size, rec.PutOptions())
+		return api.ValidatePut(rec.Key, rec.Size, api.PutOptionsOf(&rec))
 	})
 	if err != nil {
 		return err
@@ -69,7 +69,7 @@ func (h handlers) getBatch(w http.ResponseWriter, r request) error {
 	w.Header().Set("Content-Type", typeLines)
 	lines := api.NewEncoder(w)
 	for slice := range slices.Chunk(keys, searchSlice) {
-		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure, SmallOnly: true}) {
+		for i, it := range h.service.GetBatch(r.Context(), slice, api.GetOptions{Sure: r.query.sure, ValuesUpTo: api.MaxSmallBytes}) {
 			if it.Err == nil && it.Value == nil { // Large values come one at a time.
 				it.Record, it.Err = h.service.Get(r.Context(), slice[i], api.GetOptions{Sure: r.query.sure})
 			}

@@ -14,7 +14,7 @@ func (h handlers) scan(w http.ResponseWriter, r request) error {
 	}
 	defer turn.end()
 	opts := api.ScanOptions{
-		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys, ValuesUpTo: r.query.valuesUpTo,
+		Prefix: r.query.prefix, Where: r.query.where, KeysOnly: r.query.keys, ValuesUpTo: api.SizeLimit(r.query.valuesUpTo),
 		Limit: r.query.limit, Sure: r.query.sure, BestEffort: r.query.bestEffort,
 	}
 	if r.query.count {

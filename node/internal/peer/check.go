@@ -27,6 +27,10 @@ const (
 	checkWidth = 8
 	// inspectTime is how long a check waits for a bucket's list of them.
 	inspectTime = 10 * time.Second
+	// maxInspectPause is the longest pause before it asks for that again.
+	maxInspectPause = time.Second
+	// maxShownKey is how many characters of a key a fault quotes.
+	maxShownKey = 200
 )
 
 // valueCheck verifies the values that are kept outside their records. A segment is
@@ -40,6 +44,8 @@ type valueCheck struct {
 	segments int64
 }
 
+func shown(key string) string { return fmt.Sprintf("%.*q", maxShownKey, key) }
+
 // chunks finds the large values of which a recovery has given up a part. Whatever keeps
 // it from looking is a fault of some group, and is reported as that.
 func (c *valueCheck) chunks(ctx context.Context) {
@@ -49,7 +55,7 @@ func (c *valueCheck) chunks(ctx context.Context) {
 			return
 		}
 		if missing, _ := c.MissingChunks(ctx, record.Key); missing > 0 {
-			c.Fault("the value of %.200q cannot be read, as %d of its chunks are lost; put it again, or delete it", record.Key, missing)
+			c.Fault("the value of %s cannot be read, as %d of its chunks are lost; put it again, or delete it", shown(record.Key), missing)
 		}
 	}
 }
@@ -74,7 +80,7 @@ func (c *valueCheck) run(ctx context.Context) error {
 
 // inspect returns the next striped records. It passes over a bucket that does not answer.
 func (c *valueCheck) inspect(ctx context.Context, from lh.Hash) (page wire.Page) {
-	backoff := task.Backoff{Max: time.Second}
+	backoff := task.Backoff{Max: maxInspectPause}
 	for began := time.Now(); ; c.net.AskAround() {
 		m := c.net.Map()
 		b := m.File.Address(from)
@@ -114,12 +120,12 @@ func (c *valueCheck) verify(ctx context.Context, r wire.Record) {
 	defer c.mu.Unlock()
 	c.segments, c.Rebuilt = c.segments+int64(len(faults)), c.Rebuilt+rebuilt
 	if sound < m.Needed {
-		c.Fault("the striped value of %.200q cannot be read: it needs %d segments, and has %d", key, m.Needed, sound)
+		c.Fault("the striped value of %s cannot be read: it needs %d segments, and has %d", shown(key), m.Needed, sound)
 		return
 	}
 	for i, fault := range faults {
 		if fault != nil {
-			c.Fault("the segment of %.200q on %s: %v", key, c.net.Map().Name(m.Segments[i].Node), fault)
+			c.Fault("the segment of %s on %s: %v", shown(key), c.net.Map().Name(m.Segments[i].Node), fault)
 		}
 	}
 }

@@ -80,7 +80,7 @@ func (s *session) load(key string, sure bool) (entry, error) {
 func (s *session) loadBatch(keys []string, sure bool) ([]entry, error) {
 	held := s.held.held
 	roomy := s.held.try(len(keys) * api.MaxSmallBytes)
-	entries, err := s.search(keys, api.GetOptions{Sure: sure, SmallOnly: true, NoValue: !roomy})
+	entries, err := s.search(keys, api.GetOptions{Sure: sure, ValuesUpTo: api.MaxSmallBytes, NoValue: !roomy})
 	if err != nil {
 		return nil, err
 	}

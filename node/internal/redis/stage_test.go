@@ -85,7 +85,7 @@ func (s *stage) GetBatch(_ context.Context, keys []string, opts api.GetOptions) 
 	items := make([]api.Item, len(keys))
 	for i := range items {
 		items[i].Record = api.Record{Version: api.Version(strconv.Itoa(s.version)), Size: int64(len(s.value))}
-		if !opts.NoValue && (!opts.SmallOnly || len(s.value) <= api.MaxSmallBytes) {
+		if !opts.NoValue && opts.ValuesUpTo.Admits(int64(len(s.value))) {
 			items[i].Value, s.fetches = s.value, s.fetches+1
 		}
 	}

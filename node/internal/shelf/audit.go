@@ -28,6 +28,9 @@ func (s *Shelf) runAudits(ctx context.Context) {
 	all, backoff := true, task.Backoff{Max: maxAuditRetry}
 	for lastFull, asked := time.Now(), uint64(0); ctx.Err() == nil; {
 		self, began := s.Net.Map().Node(s.Net.Self()), time.Now()
+		if self.Leaving {
+			s.noteLeave()
+		}
 		if all {
 			lastFull, asked = began, 0
 		}
@@ -108,12 +111,22 @@ func (s *Shelf) askAgain(names []wire.SegmentName) {
 	}
 }
 
-// Idle returns for how long a leaving node has not got rid of any segment.
-func (s *Shelf) Idle() time.Duration {
+// noteLeave starts the clock that Idle reads, unless it runs already.
+func (s *Shelf) noteLeave() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.leaving {
 		s.leaving, s.dwindled = true, time.Now()
+	}
+}
+
+// Idle returns for how long a leaving node has not got rid of any segment, and zero for
+// any other node.
+func (s *Shelf) Idle() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.leaving {
+		return 0
 	}
 	return time.Since(s.dwindled)
 }

@@ -80,9 +80,9 @@ func (s *Simulated) Add(ctx context.Context, cfg node.Config) (i int, err error)
 }
 
 func (s *Simulated) start(ctx context.Context, i int, m *machine, cfg node.Config) error {
-	cfg.Machine = &platform.Machine{Network: s.Net.Attach(peerID(i)), Clock: m.now}
-	cfg.Machine.Files, cfg.Machine.Pages = m.disk.Open()
-	n, err := node.Start(ctx, cfg)
+	on := platform.Machine{Network: s.Net.Attach(peerID(i)), Clock: m.now}
+	on.Files, on.Pages = m.disk.Open()
+	n, err := node.Start(platform.On(ctx, on), cfg)
 	if err != nil {
 		return fmt.Errorf("starting %s: %w", cfg.Name, err)
 	}
