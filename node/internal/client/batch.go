@@ -1,7 +1,9 @@
 package client
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 
@@ -21,6 +23,8 @@ type batch struct {
 	ctx     context.Context
 	calls   []*call
 	started int
+	// shutOut is why the window has refused a call. The later ones do not wait anew.
+	shutOut error
 	left    atomic.Int32
 	ended   task.Signal
 }
@@ -36,7 +40,7 @@ func (c *Client) newBatch(ctx context.Context, calls int) *batch {
 		k.onAnswer = k.answered
 		b.calls = append(b.calls, k)
 	}
-	b.ctx, b.started = ctx, 0
+	b.ctx, b.started, b.shutOut = ctx, 0, nil
 	b.left.Store(int32(calls))
 	return b
 }
@@ -48,27 +52,34 @@ func (b *batch) start(r *wire.Request, key string, invalid error) *call {
 	k.key = append(k.key[:0], key...)
 	k.progress = progress{request: *r, err: invalid}
 	k.request.Key = k.key
-	var number, floor change.Number
 	if invalid == nil {
-		err := b.ctx.Err()
-		if err == nil {
-			number, floor, err = b.window.enter(b.ctx, r.IsWrite(), len(r.Value))
-		}
-		if err != nil {
-			k.err = fmt.Errorf("%w: %w", api.ErrUnavailable, err)
-		}
+		k.request.ID, k.err = b.admit(r)
 	}
 	if k.over = k.err != nil; k.over {
 		b.countDown()
 		return k
 	}
-	k.request.ID = change.RequestID{Node: b.net.Self(), Incarnation: b.incarnation, Number: number, Floor: floor}
 	if k.held = r.IsWrite() || r.Sure; k.held {
 		b.waves.join(k)
 	} else {
 		k.send()
 	}
 	return k
+}
+
+// admit waits for room in the window, and returns the request's ID.
+func (b *batch) admit(r *wire.Request) (id change.RequestID, err error) {
+	id = change.RequestID{Node: b.net.Self(), Incarnation: b.incarnation}
+	if err = cmp.Or(b.shutOut, b.ctx.Err()); err == nil {
+		id.Number, id.Floor, err = b.window.enter(b.ctx, r.IsWrite(), len(r.Value))
+	}
+	if err == nil {
+		return id, nil
+	}
+	if b.shutOut = err; errors.Is(err, errCrowded) && !errors.Is(err, context.Canceled) {
+		b.counters.Fail(r.Op)
+	}
+	return id, fmt.Errorf("%w: %w", api.ErrUnavailable, err)
 }
 
 func (b *batch) countDown() {

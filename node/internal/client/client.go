@@ -20,7 +20,7 @@ type Client struct {
 	clock       platform.Clock
 	counters    *counters.Counters
 	tasks       *task.Group
-	window      window
+	window      *window
 	waves       waves
 	spare       sync.Pool // of *batch
 	// Large and striped values take memory from streams for as long as a caller's reader
@@ -30,7 +30,10 @@ type Client struct {
 
 // New returns a client.
 func New(net *p2pnet.Net, incarnation grid.Incarnation, clock platform.Clock, c *counters.Counters) *Client {
-	client := &Client{net: net, incarnation: incarnation, clock: clock, counters: c, tasks: task.NewGroup(), streams: newBudget(), work: newBudget()}
+	client := &Client{
+		net: net, incarnation: incarnation, clock: clock, counters: c, tasks: task.NewGroup(),
+		window: newWindow(), streams: newBudget(), work: newBudget(),
+	}
 	client.waves.changed = task.NewSignal()
 	client.tasks.Go(client.waves.run)
 	return client

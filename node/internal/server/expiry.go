@@ -69,3 +69,16 @@ func (h *holder) awaitDeletion(o *op, expired []store.Entry) verdict {
 	h.await(o)
 	return taken
 }
+
+// timeOf stands still for one op, so records that keep expiring cannot starve it.
+func (h *holder) timeOf(o *op) slot.Time {
+	if o.now == 0 {
+		o.now = h.wallClock()
+	}
+	return o.now
+}
+
+func (h *holder) hasExpired(o *op, r slot.Record) bool {
+	traits := r.Traits()
+	return traits.Expires != slot.Never && traits.Expired(h.timeOf(o))
+}

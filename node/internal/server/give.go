@@ -13,7 +13,6 @@ import (
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
-	"github.com/lhgrid/lhgrid/store"
 	"github.com/lhgrid/lhgrid/tutor"
 )
 
@@ -24,6 +23,11 @@ const (
 	// to send again, or after catchUps tries to get there.
 	fewKeys  = 256
 	catchUps = 4
+	// maxWrittenBytes bounds the keys that a giver remembers to send again, each counted
+	// with writtenOverhead. At half of that it sends them, and at all of it further
+	// writes of moving keys wait.
+	maxWrittenBytes = 4 << 20
+	writtenOverhead = 64
 	// givePoll is how long a Give waits for the attempt before it answers.
 	givePoll = 2 * time.Second
 )
@@ -51,15 +55,24 @@ type giving struct {
 	err     error // once done
 
 	// These are under the holder's lock.
-	written map[string]lh.Hash // moving keys that must be sent again
-	paused  bool
+	written      map[string]lh.Hash // moving keys that must be sent again
+	writtenBytes int
+	paused       bool
 }
 
 func (g *giving) pauses(hash lh.Hash) bool { return g != nil && g.paused && g.moving.Contains(hash) }
 
+// holdsBack reports whether a user's write must wait.
+func (g *giving) holdsBack(hash lh.Hash) bool {
+	return g != nil && (g.paused || g.writtenBytes >= maxWrittenBytes) && g.moving.Contains(hash)
+}
+
 func (g *giving) touch(hash lh.Hash, key string) {
-	if g != nil && g.moving.Contains(hash) {
-		g.written[key] = hash
+	if g == nil || !g.moving.Contains(hash) {
+		return
+	}
+	if _, known := g.written[key]; !known {
+		g.written[key], g.writtenBytes = hash, g.writtenBytes+len(key)+writtenOverhead
 	}
 }
 
@@ -160,65 +173,4 @@ func (h *holder) give(g *giving) error {
 		maps.DeleteFunc(h.moving, func(id slot.UploadID, _ move) bool { return g.moving.Contains(id.Hash) })
 		return nil
 	})
-}
-
-// copyMoving sends the committed records in the moving range. One that changes its
-// rank meanwhile may be missed, but is then among the written.
-func (h *holder) copyMoving(g *giving) (err error) {
-	for from := slot.Rank(0); from < slot.EndRank && err == nil; {
-		m, all := &wire.Adopt{First: from == 0}, make([]byte, 0, adoptBytes)
-		from, err = h.bucket.WalkByRank(g.moving, from, adoptBytes, func(e store.Entry) {
-			all = append(all, e.Record...)
-			m.Records = append(m.Records, all[len(all)-len(e.Record):])
-		})
-		if err == nil && (m.First || len(m.Records) > 0) {
-			err = h.sendAdopt(g, m)
-		}
-	}
-	return err
-}
-
-func (h *holder) countWritten(g *giving) int {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return len(g.written)
-}
-
-// copyWritten sends the newest state of the keys that were written meanwhile,
-// the last of them in final.
-func (h *holder) copyWritten(g *giving, final *wire.Adopt) error {
-	h.mu.Lock()
-	written := g.written
-	g.written = map[string]lh.Hash{}
-	h.mu.Unlock()
-	m, size := &wire.Adopt{}, 0
-	for key, hash := range written {
-		if size >= adoptBytes {
-			if err := h.sendAdopt(g, m); err != nil {
-				return err
-			}
-			m, size = &wire.Adopt{}, 0
-		}
-		h.mu.Lock()
-		e, err := h.newest(hash, []byte(key))
-		record := append([]byte(nil), e.Record...)
-		h.mu.Unlock()
-		if err != nil {
-			return err
-		}
-		if size += len(key) + len(record); record == nil {
-			m.Deleted = append(m.Deleted, []byte(key))
-		} else {
-			m.Records = append(m.Records, record)
-		}
-	}
-	final.Records, final.Deleted = m.Records, m.Deleted
-	return h.sendAdopt(g, final)
-}
-
-// sendAdopt never sends twice. Any failure ends the attempt, so the taker sees
-// an attempt's messages once each, and in order.
-func (h *holder) sendAdopt(g *giving, m *wire.Adopt) error {
-	m.Transfer, m.Attempt = g.Transfer, g.attempt
-	return h.Net.Call(h.ctx, h.Net.Map().Holder(g.To), m, nil)
 }

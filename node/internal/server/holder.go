@@ -18,9 +18,6 @@ import (
 	"github.com/lhgrid/lhgrid/store"
 )
 
-// maxStagedBytes of changes may wait for a round before further writes wait too.
-const maxStagedBytes = 1 << 20
-
 // holder serves one data bucket for one epoch.
 //
 // A write is staged: decided against the newest state, stamped, and added to the
@@ -68,7 +65,7 @@ type holder struct {
 	spare              *round // the last one, for its memory
 	rounds             uint64 // started
 	scheduled, telling bool
-	crowded            bool // a write waits for room
+	crowded            bool // an op waits for room in a round
 	timer              *time.Timer
 
 	size      int64 // of the keys and values, at the end of the last round
@@ -160,7 +157,7 @@ func (h *holder) takeOps() []*op {
 	var ops []*op
 	for _, r := range []*round{h.flying, h.staged} {
 		if r != nil {
-			ops, r.ops = append(ops, r.ops...), nil
+			ops, r.ops, r.opBytes = append(ops, r.ops...), nil, 0
 		}
 	}
 	return ops
@@ -173,7 +170,7 @@ func (h *holder) submit(m *grid.Map, o *op) verdict {
 	if !h.prepared || h.retired {
 		return later
 	}
-	reads := o.Op == wire.Get || o.Op == wire.Scan
+	reads := o.reads()
 	switch {
 	case reads && !h.own.Contains(o.hash), !reads && !h.header.Range(h.id).Contains(o.hash):
 		return foreign
@@ -183,13 +180,13 @@ func (h *holder) submit(m *grid.Map, o *op) verdict {
 		return h.read(o)
 	case !h.takesRounds(m):
 		return later
+	case !h.staged.hasRoom(!reads):
+		h.crowded = true
+		return later
 	case reads:
 		h.await(o)
 		return taken
-	case h.giving.pauses(o.hash):
-		return later
-	case len(h.staged.batch.Changes) >= maxStagedBytes:
-		h.crowded = true
+	case h.giving.holdsBack(o.hash):
 		return later
 	case o.Op == wire.Enrol:
 		return h.enrol(o)

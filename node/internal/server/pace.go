@@ -1,9 +1,16 @@
 package server
 
 import (
+	"context"
+	"maps"
+	"slices"
 	"time"
 
+	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
+	"github.com/lhgrid/lhgrid/internal/plan"
+	"github.com/lhgrid/lhgrid/internal/task"
+	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
 const (
@@ -26,4 +33,27 @@ func (h *holder) outruns(o *op) bool {
 	now := time.Now()
 	waited := !o.expires.IsZero() && o.expires.Sub(now) <= parkTime/2
 	return !waited && !h.allowance.AllowN(now, len(o.Key)+len(o.Value))
+}
+
+// runOverflow asks for a split for as long as a bucket here is too big.
+func (s *Server) runOverflow(ctx context.Context) {
+	for ctx.Err() == nil {
+		m, replaced := s.Net.View().Watch()
+		if s.wantsSplit(m) {
+			_ = churn.Ask(ctx, s.Net, &wire.Overflow{File: m.File}) // it ends only with this node
+			task.Wait(ctx, replaced, parkTime)
+			continue
+		}
+		select {
+		case <-s.overflow:
+		case <-replaced:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *Server) wantsSplit(m *grid.Map) bool {
+	return plan.CanSplit(m) && slices.ContainsFunc(slices.Collect(maps.Values(*s.holders.Load())), func(h *holder) bool {
+		return m.File.Has(h.id) && h.usage().Largest > m.Settings.BucketSize
+	})
 }

@@ -2,26 +2,22 @@ package server
 
 import (
 	"context"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
-	"github.com/lhgrid/lhgrid/internal/codec"
-	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
-	"github.com/lhgrid/lhgrid/p2pnet"
 )
 
 const (
-	// tellDelay is how long a holder waits for more writes before it spends a
-	// round on telling the witnesses what is committed.
-	tellDelay = 20 * time.Millisecond
-	// stableDelay is how long it waits for the witnesses' periodic sync.
-	stableDelay = time.Second
-	// maxResendPause is the longest pause before a witness is tried again.
-	maxResendPause = 250 * time.Millisecond
+	// A round takes no further writes once it has maxStagedBytes of changes, and no
+	// further request once it has maxRoundOps, or maxRoundOpBytes of them. Sure searches
+	// and writes that change nothing stage next to nothing, and their callers may give
+	// up and ask anew for as long as a witness's disk hangs.
+	maxStagedBytes  = 1 << 20
+	maxRoundOps     = 8192
+	maxRoundOpBytes = 16 << 20
 	// stampReserve is how many of an epoch's stamps are kept back from requests.
 	stampReserve = 1 << 30
 )
@@ -30,12 +26,13 @@ var errRetired = wire.Errorf(wire.Outdated, "the bucket takes no writes in this 
 
 // round is one batch on its way to all witnesses, and whoever waits for it.
 type round struct {
-	batch change.Batch
-	sync  bool
-	ops   []*op
-	keys  []string // that it makes pending
-	own   lh.Range // by the header when it ends
-	freed bool     // it clears a rank
+	batch   change.Batch
+	sync    bool
+	ops     []*op
+	opBytes int
+	keys    []string // that it makes pending
+	own     lh.Range // by the header when it ends
+	freed   bool     // it clears a rank
 	// notable is set if it stores a record that expires, or has a form of its own.
 	notable bool
 	ended   chan struct{} // if the holder's own work waits for it
@@ -47,14 +44,13 @@ type round struct {
 	durable slot.Stamp // the least that any answer gave
 }
 
-// progress is how far a column's log is committed, and on every witness's disk.
-type progress struct{ committed, stable slot.Stamp }
-
-func (h *holder) progress() progress { return progress{h.committed, h.stable} }
+func (r *round) hasRoom(write bool) bool {
+	return len(r.ops) < maxRoundOps && r.opBytes < maxRoundOpBytes && (!write || len(r.batch.Changes) < maxStagedBytes)
+}
 
 // await has an op answered at the end of the next round.
 func (h *holder) await(o *op) {
-	h.staged.ops = append(h.staged.ops, o)
+	h.staged.ops, h.staged.opBytes = append(h.staged.ops, o), h.staged.opBytes+len(o.in.Body)
 	h.wantRound()
 }
 
@@ -94,6 +90,7 @@ func (h *holder) do(ctx context.Context, sync bool, stage func() error) error {
 	}
 }
 
+// startRound logs what is staged, here and at the other witnesses.
 func (h *holder) startRound() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -134,164 +131,29 @@ func (h *holder) startRound() {
 	})
 }
 
-// send asks a witness until it has logged the round, or the holder retires.
-func (h *holder) send(r *round, w grid.Member, backoff task.Backoff) {
-	r.message.Address = wire.Address{Seat: grid.Seat{Group: h.address.Seat.Group, Position: w.Position}, Epoch: h.address.Epoch}
-	h.Net.Go(w.Node, &r.message, p2pnet.CallTimeout, func(reply []byte, err error) {
-		var m wire.Appended
-		in := codec.Reader(reply)
-		if m.Code(&in); err == nil && in.Finish() == nil {
-			h.answered(r, m.Durable)
+// schedule has a holder's next round started. Going through one goroutine lets
+// all requests that arrived together share rounds, writes and syncs.
+func (s *Server) schedule(h *holder) {
+	s.mu.Lock()
+	s.due = append(s.due, h)
+	s.mu.Unlock()
+	s.start.Raise()
+}
+
+func (s *Server) runRounds(ctx context.Context) {
+	var due []*holder
+	for {
+		select {
+		case <-s.start:
+		case <-ctx.Done():
 			return
 		}
-		if wire.CauseOf(err) == wire.Outdated && backoff.Peaked() {
-			h.Keeper.Renew(h.address) // the witness is not in this epoch, and nobody has noticed
+		s.mu.Lock()
+		due, s.due = s.due, due[:0]
+		s.mu.Unlock()
+		for _, h := range due {
+			h.startRound()
 		}
-		h.tasks.Go(func(context.Context) { h.resend(r, w, backoff) })
-	})
-}
-
-func (h *holder) resend(r *round, w grid.Member, backoff task.Backoff) {
-	h.mu.Lock()
-	h.stall()
-	h.mu.Unlock()
-	h.Net.AskAround()
-	if task.Sleep(h.ctx, backoff.Next()) {
-		h.mu.Lock()
-		defer h.mu.Unlock()
-		h.send(r, w, backoff)
+		clear(due)
 	}
-}
-
-// stall keeps further ops out of the rounds. Those that are in them are told to
-// try again if nothing has changed soon.
-func (h *holder) stall() {
-	if h.stalled || h.retired {
-		return
-	}
-	h.stalled, h.telling = true, false
-	h.after(parkTime, func() {
-		if h.stalled {
-			for _, o := range h.takeOps() {
-				o.uncertain = o.IsWrite()
-				o.refuse(wire.Waiting)
-			}
-		}
-	})
-}
-
-// after sets the holder's one timer. It calls fire with the lock held.
-func (h *holder) after(d time.Duration, fire func()) {
-	if h.timer != nil {
-		h.timer.Stop()
-	}
-	h.timer = time.AfterFunc(d, func() {
-		h.mu.Lock()
-		defer h.mu.Unlock()
-		if !h.retired {
-			fire()
-		}
-	})
-}
-
-func (h *holder) answered(r *round, durable slot.Stamp) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.count(r, durable)
-}
-
-func (h *holder) count(r *round, durable slot.Stamp) {
-	r.durable = min(r.durable, durable)
-	if r.missing--; r.missing == 0 && !h.retired {
-		h.commit(r)
-	}
-}
-
-// commit ends a round that every witness has logged.
-func (h *holder) commit(r *round) {
-	h.committed, h.stable = h.head, max(h.stable, min(r.durable, h.head))
-	if h.bucket.Append(h.address.Epoch, h.address.Seat.Position, h.committed, h.stable, change.Batch{}) != nil {
-		h.stall()
-		return
-	}
-	h.flying, h.own = nil, r.own
-	for _, key := range r.keys {
-		if h.pending[key].stamp <= h.committed {
-			delete(h.pending, key)
-		}
-	}
-	h.answerAll(r.ops)
-	if r.ended != nil {
-		close(r.ended)
-	}
-	h.followUp(r)
-	clear(r.keys)
-	changes := r.batch.Changes[:0]
-	if cap(changes) > maxScratch {
-		changes = nil
-	}
-	*r = round{batch: change.Batch{Changes: changes}, ops: r.ops[:0], keys: r.keys[:0]}
-	h.spare = r
-}
-
-func (h *holder) answerAll(ops []*op) {
-	var again []*op
-	for _, o := range ops {
-		if o.Op != wire.Get && o.Op != wire.Scan {
-			o.reply(wire.Reply{Outcome: o.outcome})
-		} else if !h.own.Contains(o.hash) || h.read(o) != taken {
-			again = append(again, o)
-		}
-	}
-	if len(again) > 0 {
-		h.waiting.requeue(again)
-	}
-}
-
-// followUp starts whatever the end of a round calls for.
-func (h *holder) followUp(r *round) {
-	if h.stalled {
-		h.stalled = false
-		h.waiting.wake()
-	}
-	if r.freed {
-		h.chores.Raise()
-	}
-	if r.notable {
-		h.expiries.Raise()
-		h.sweeps.Raise()
-		h.stripes.Raise()
-	}
-	if !r.batch.Empty() {
-		if h.size = h.bucket.UserBytes(); h.maySplit && h.size > h.seen.Settings.BucketSize {
-			h.overflow.Raise()
-		}
-	}
-	if (h.next + stampReserve).Epoch() != h.address.Epoch {
-		h.Keeper.Renew(h.address)
-	}
-	switch {
-	case h.staged.wanted:
-		h.wantRound()
-	case len(h.witnesses) > 0 && h.told != h.progress():
-		h.tellLater(tellDelay)
-	case h.stable < h.committed:
-		h.tellLater(stableDelay)
-	}
-}
-
-// tellLater starts a round after a while, if none has started meanwhile.
-func (h *holder) tellLater(d time.Duration) {
-	if h.telling {
-		return
-	}
-	h.telling = true
-	rounds := h.rounds
-	h.after(d, func() {
-		if h.telling = false; h.rounds == rounds {
-			h.wantRound()
-		} else if h.flying == nil && !h.staged.wanted {
-			h.tellLater(d)
-		}
-	})
 }

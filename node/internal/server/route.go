@@ -43,18 +43,7 @@ func (o *op) reply(r wire.Reply) {
 
 func (o *op) refuse(status wire.Status) { o.reply(wire.Reply{Status: status, Uncertain: o.uncertain}) }
 
-// timeOf stands still for one op, so records that keep expiring cannot starve it.
-func (h *holder) timeOf(o *op) slot.Time {
-	if o.now == 0 {
-		o.now = h.wallClock()
-	}
-	return o.now
-}
-
-func (h *holder) hasExpired(o *op, r slot.Record) bool {
-	traits := r.Traits()
-	return traits.Expires != slot.Never && traits.Expired(h.timeOf(o))
-}
+func (o *op) reads() bool { return o.Op == wire.Get || o.Op == wire.Scan }
 
 // verdict is what a holder makes of an op.
 type verdict uint8

@@ -6,7 +6,6 @@ import (
 	"context"
 	"log/slog"
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"github.com/lhgrid/lhgrid/churn"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
-	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -128,56 +126,6 @@ func (s *Server) Retire(seat grid.Seat) {
 		s.holders.Store(&holders)
 		h.retire()
 	}
-}
-
-// schedule has a holder's next round started. Going through one goroutine lets
-// all requests that arrived together share rounds, writes and syncs.
-func (s *Server) schedule(h *holder) {
-	s.mu.Lock()
-	s.due = append(s.due, h)
-	s.mu.Unlock()
-	s.start.Raise()
-}
-
-func (s *Server) runRounds(ctx context.Context) {
-	var due []*holder
-	for {
-		select {
-		case <-s.start:
-		case <-ctx.Done():
-			return
-		}
-		s.mu.Lock()
-		due, s.due = s.due, due[:0]
-		s.mu.Unlock()
-		for _, h := range due {
-			h.startRound()
-		}
-		clear(due)
-	}
-}
-
-// runOverflow asks for a split for as long as a bucket here is too big.
-func (s *Server) runOverflow(ctx context.Context) {
-	for ctx.Err() == nil {
-		m, replaced := s.Net.View().Watch()
-		if s.wantsSplit(m) {
-			_ = churn.Ask(ctx, s.Net, &wire.Overflow{File: m.File}) // it ends only with this node
-			task.Wait(ctx, replaced, parkTime)
-			continue
-		}
-		select {
-		case <-s.overflow:
-		case <-replaced:
-		case <-ctx.Done():
-		}
-	}
-}
-
-func (s *Server) wantsSplit(m *grid.Map) bool {
-	return plan.CanSplit(m) && slices.ContainsFunc(slices.Collect(maps.Values(*s.holders.Load())), func(h *holder) bool {
-		return m.File.Has(h.id) && h.usage().Largest > m.Settings.BucketSize
-	})
 }
 
 // Usage returns what this node holds.

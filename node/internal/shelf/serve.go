@@ -13,12 +13,27 @@ import (
 )
 
 const (
+	// maxReads bounds the parts that a node reads for others at once.
+	maxReads = 16
 	// maxMends bounds the segments that a node verifies or recomputes at once. Each may
 	// take a few times the memory of its value.
 	maxMends = 2
 	// maxAsked bounds those that wait as well, which keeps handlers free for the buckets.
 	maxAsked = 128
 )
+
+// turns lets as many work at once as it has capacity.
+type turns chan struct{}
+
+func (t turns) take(ctx context.Context, work func() error) error {
+	select {
+	case t <- struct{}{}:
+		defer func() { <-t }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
 
 func (s *Shelf) serveShelve(_ context.Context, _ grid.NodeID, m *wire.Shelve) (codec.Value, error) {
 	seg, done, err := s.use(m.SegmentName)
@@ -29,8 +44,12 @@ func (s *Shelf) serveShelve(_ context.Context, _ grid.NodeID, m *wire.Shelve) (c
 	return nil, s.write(seg, m.FetchPart, m.Data)
 }
 
-func (s *Shelf) serveFetchPart(_ context.Context, _ grid.NodeID, m *wire.FetchPart) (codec.Value, error) {
-	data, err := s.read(*m)
+func (s *Shelf) serveFetchPart(ctx context.Context, _ grid.NodeID, m *wire.FetchPart) (codec.Value, error) {
+	var data []byte
+	err := s.reading.take(ctx, func() (err error) {
+		data, err = s.read(*m)
+		return err
+	})
 	return wire.Raw(data), err
 }
 
@@ -96,13 +115,7 @@ func (s *Shelf) inTurn(ctx context.Context, work func() error) error {
 	if s.asked.Add(1) > maxAsked {
 		return wire.Errorf(wire.Busy, "%s is verifying too many segments", s.Net.Map().Name(s.Net.Self()))
 	}
-	select {
-	case s.mending <- struct{}{}:
-		defer func() { <-s.mending }()
-		return work()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return s.mending.take(ctx, work)
 }
 
 func (s *Shelf) isSound(m *slot.Manifest, i slot.SegmentIndex) bool {

@@ -5,7 +5,6 @@ package shelf
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -22,8 +21,8 @@ import (
 	"github.com/lhgrid/lhgrid/p2pnet"
 )
 
-// fileFormat names the file of one part: its upload, index, number and size.
-const fileFormat = "segment-%s-%d-%d-%d"
+// maxSegments bounds the shelf's index, which is all that it keeps in memory for long.
+const maxSegments = 1 << 20
 
 var errNotHere = wire.Errorf(wire.Outdated, "the segment is not here")
 
@@ -42,10 +41,10 @@ type Config struct {
 // is deleted. It deletes a segment only when the holder of its manifest says so.
 type Shelf struct {
 	Config
-	tasks   *task.Group
-	doubt   task.Signal // some segment may be unneeded
-	mending chan struct{}
-	asked   atomic.Int32 // mends that run or wait
+	tasks            *task.Group
+	doubt            task.Signal // some segment may be unneeded
+	reading, mending turns
+	asked            atomic.Int32 // mends that run or wait
 
 	mu       sync.Mutex
 	segments map[slot.UploadID]*segment
@@ -70,7 +69,7 @@ type segment struct {
 func Open(cfg Config) (*Shelf, error) {
 	s := &Shelf{
 		Config: cfg, tasks: task.NewGroup(), doubt: task.NewSignal(),
-		mending: make(chan struct{}, maxMends), segments: map[slot.UploadID]*segment{},
+		reading: make(turns, maxReads), mending: make(turns, maxMends), segments: map[slot.UploadID]*segment{},
 	}
 	files, err := cfg.Files.List()
 	if err != nil {
@@ -115,21 +114,6 @@ func (s *Shelf) Usage() (segments int, bytes int64) {
 	return len(s.segments), s.bytes
 }
 
-func fileName(part wire.FetchPart, size int) string {
-	return fmt.Sprintf(fileFormat, hex.EncodeToString(part.ID.AppendTo(nil)), part.Index, part.Part, size)
-}
-
-func parseName(file string) (part wire.FetchPart, size int, ok bool) {
-	var id []byte
-	_, err := fmt.Sscanf(file, "segment-%x-%d-%d-%d", &id, &part.Index, &part.Part, &size)
-	if err != nil || len(id) != slot.UploadIDBytes || part.Index >= slot.MaxSegments ||
-		part.Part < 0 || part.Part >= wire.MaxParts || size <= 0 || size > wire.PartBytes {
-		return part, 0, false
-	}
-	part.ID = slot.UploadIDOf(id)
-	return part, size, fileName(part, size) == file
-}
-
 func (s *Shelf) noteLocked(seg *segment, part, size int) {
 	for len(seg.parts) <= part {
 		seg.parts = append(seg.parts, 0)
@@ -145,6 +129,8 @@ func (s *Shelf) use(name wire.SegmentName) (seg *segment, done func(), err error
 	switch seg = s.segments[name.ID]; {
 	case seg == nil && !s.Net.Map().Node(s.Net.Self()).Stores():
 		return nil, nil, errors.New("the node takes no more segments")
+	case seg == nil && len(s.segments) >= maxSegments:
+		return nil, nil, fmt.Errorf("the node keeps %d segments, which is the most; join more nodes, or delete striped values", maxSegments)
 	case seg == nil:
 		seg = &segment{index: name.Index}
 		s.segments[name.ID] = seg
