@@ -6,5 +6,5 @@
 //
 // An error tells its kind through [errors.Is], with the sentinels of this
 // package. Later releases add fields to its structs, so name the fields in
-// literals.
+// literals, and do not compare whole structs with ==.
 package node

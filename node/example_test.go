@@ -8,6 +8,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -123,6 +124,59 @@ func ExampleWhere() {
 		fmt.Println(record.Key)
 	}
 	// Output: room/2
+}
+
+// A counter that loses no update: whoever has read an outdated version tries again.
+func ExampleIfVersion() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	_, err := n.Put(ctx, "visits", []byte("41"))
+	check(err)
+	for {
+		record, err := n.Get(ctx, "visits", node.Sure())
+		check(err)
+		visits, err := strconv.Atoi(string(record.Value))
+		check(err)
+		_, err = n.Put(ctx, "visits", []byte(strconv.Itoa(visits+1)), node.IfVersion(record.Version))
+		if !errors.Is(err, node.ErrCondition) {
+			check(err)
+			fmt.Println(visits + 1)
+			break
+		}
+	}
+	// Output: 42
+}
+
+// A key without a record fails its own item, and not the batch.
+func ExampleClient_GetBatch() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	_, err := n.Put(ctx, "room/1", []byte("booked"))
+	check(err)
+	items, err := n.GetBatch(ctx, []string{"room/1", "room/2"})
+	check(err)
+	for _, item := range items {
+		fmt.Printf("%s %q %v\n", item.Key, item.Value, item.Err)
+	}
+	// Output:
+	// room/1 "booked" <nil>
+	// room/2 "" no such key
+}
+
+// A grid of one node survives the loss of none.
+func ExampleClient_Status() {
+	ctx := context.Background()
+	n, end := alone(ctx)
+	defer end()
+
+	status, err := n.Status(ctx)
+	check(err)
+	fmt.Println("nodes:", len(status.Nodes), "tolerance:", status.Tolerance)
+	// Output: nodes: 1 tolerance: 0
 }
 
 func check(err error) {

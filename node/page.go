@@ -8,8 +8,10 @@ import (
 	"github.com/lhgrid/lhgrid/node/internal/httpapi"
 )
 
-// Page holds the addresses of a node's status page: a URL that is good until the
-// node ends, and a OnceURL for a browser's command line, which other users can see.
+// Page holds the addresses of a node's status page.
+//
+//	URL     string // good until the node ends
+//	OnceURL string // good for one visit, soon: for a browser's command line, which other users can see
 type Page = api.Page
 
 // Page has the node serve its status page on a loopback port, from now until it

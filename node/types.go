@@ -40,48 +40,35 @@ var (
 	ErrEvicted = peer.ErrEvicted
 )
 
-type (
-	// Version names one value of a key. It is opaque, and never repeats for a key.
-	Version = api.Version
-	// Record is a Key with its Value, Version, Size, Expires and Striped. Its JSON is
-	// that of "lhgrid scan".
-	Record = api.Record
-	// Result describes a write that took effect: the new Version, and its Forwards.
-	Result = api.Result
-	// Item is the answer for one key of a batch: a Record, or an Err.
-	Item = api.Item
-	// Incomplete is the error that names the Buckets which a [BestEffort] scan has
-	// passed over. It matches ErrUnavailable.
-	Incomplete = api.Incomplete
+// Version names one value of a key. It is a string of letters and digits, which is
+// opaque, and never repeats for a key.
+type Version = api.Version
 
-	// Trace is the route that a search took.
-	Trace = api.Trace
-	// Hop is a bucket on a search's route.
-	Hop = api.Hop
-	// Location tells where a key is, or would be, stored.
-	Location = api.Location
-	// CheckReport is the result of verifying every checksum and all parity.
-	CheckReport = api.CheckReport
-	// Recovery tells what it takes to bring back a grid that has lost too much.
-	Recovery = api.Recovery
-	// Loss tells what becomes of the records of one bucket in a Recovery.
-	Loss = api.Loss
+// Record is a key with its value. Its JSON is that of "lhgrid scan".
+//
+//	Key      string
+//	Value    []byte    // nil where it was left out, and empty where it is so
+//	Version  Version
+//	Size     int64     // of the value, as a search or scan has found it
+//	Expires  time.Time // zero for a record that stays
+//	Striped  bool      // no single node's disk reveals the value
+//	Forwards int       // how often the search was forwarded
+type Record = api.Record
 
-	// Status describes a grid, as one node sees it. Its JSON is that of
-	// "lhgrid status --json".
-	Status = api.Status
-	// FileStatus is the state of the linear-hashing file.
-	FileStatus = api.FileStatus
-	// NodeStatus describes one member.
-	NodeStatus = api.NodeStatus
-	// GroupStatus describes some data buckets, and the parity buckets that they share.
-	GroupStatus = api.GroupStatus
-	// BucketStatus describes a data or parity bucket.
-	BucketStatus = api.BucketStatus
-	// Move is a rebuild, move, split or merge of a bucket that is under way.
-	Move = api.Move
-	// SelfStatus holds the answering node's counters.
-	SelfStatus = api.SelfStatus
-	// Warning is something that an operator should know.
-	Warning = api.Warning
-)
+// Result describes a write that took effect.
+//
+//	Version  Version // the new one after a put, and empty after a delete
+//	Forwards int     // how often the write was forwarded
+type Result = api.Result
+
+// Item is the answer for one key of a batch.
+//
+//	Record       // has the Key in any case
+//	Err    error
+type Item = api.Item
+
+// Incomplete is the error, as a pointer, that ends a [BestEffort] scan which has passed
+// over some buckets. It matches [ErrUnavailable].
+//
+//	Buckets []int
+type Incomplete = api.Incomplete

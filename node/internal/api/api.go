@@ -1,5 +1,6 @@
 // Package api holds the types and errors that a node offers to programs. The
 // peer implements Backend, the gateways call it, and package node exports it.
+// Every exported field and method of a type that node has an alias for is public.
 package api
 
 import (
