@@ -3,14 +3,12 @@ package p2pnet
 import (
 	"context"
 	"errors"
-	"iter"
 	"slices"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/platform"
-	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
@@ -19,16 +17,8 @@ import (
 // What a member says is believed. What anybody else says is checked first, by a
 // call to the address.
 
-const (
-	// identifyTimeout bounds the wait for whoever may be at an address.
-	identifyTimeout = 3 * time.Second
-	// claimPause passes between two checks of the LAN's claims about one member.
-	claimPause = time.Second
-	// browseTime is how long a node that wants to join listens to the LAN, and
-	// maxClaims how many claims may wait for it.
-	browseTime = 2 * time.Second
-	maxClaims  = 256
-)
+// identifyTimeout bounds the wait for whoever may be at an address.
+const identifyTimeout = 3 * time.Second
 
 // lead is where a member is, if not where the map says.
 type lead struct {
@@ -36,12 +26,6 @@ type lead struct {
 	// amends is the member's entry at the time. The lead is void once the member
 	// has told the coordinator anything else.
 	amends *grid.Node
-}
-
-// claim is what the LAN says.
-type claim struct {
-	peer platform.PeerID
-	addr string
 }
 
 // newest returns the addresses last heard for a peer, whose entry is node.
@@ -55,12 +39,6 @@ func (p *peer) newest(node *grid.Node) []string {
 // addrs returns the addresses to dial. A lead never displaces the map's.
 func (p *peer) addrs(node *grid.Node) []string {
 	return slices.Concat(node.Addrs, without(p.newest(node), node.Addrs))
-}
-
-// inTouch reports whether the peer has talked on the link that carries its calls.
-func (p *peer) inTouch() bool {
-	l := p.links[platform.CallLane].Load()
-	return l != nil && l.proven.Load()
 }
 
 func without(addrs, unwanted []string) []string {
@@ -77,12 +55,6 @@ func (n *Net) follow(node *grid.Node, addrs []string) {
 			l.fail(errors.New("it has a new address"), abandoned)
 		}
 	}
-}
-
-func (l *link) dialling() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.stream == nil
 }
 
 // whereabouts returns what this node can vouch for.
@@ -151,48 +123,4 @@ func (n *Net) visit(ctx context.Context, addr string) (member grid.NodeID, unlis
 		}
 	}
 	return member, unlisted
-}
-
-// Heard implements platform.Watcher.
-func (l listener) Heard(peer platform.PeerID, addr string) {
-	if l.self.Load() == 0 {
-		select {
-		case l.search.claims <- claim{peer, addr}:
-		default:
-		}
-		return
-	}
-	node := l.member(peer)
-	if node == nil || node.ID == l.Self() {
-		return
-	}
-	if p := l.peer(node.ID); !p.inTouch() && !slices.Contains(p.addrs(node), addr) && p.checking.CompareAndSwap(false, true) {
-		l.tasks.Go(func(ctx context.Context) {
-			defer p.checking.Store(false)
-			l.callOn(ctx, addr) // the member's own word then replaces the claim, which may be a forwarder's
-			task.Sleep(ctx, claimPause)
-		})
-	}
-}
-
-// Browse yields, for a little while, the peers that claim on the LAN to be of a
-// grid, with their HOST:PORT. It is for a Net that has not started.
-func (n *Net) Browse(ctx context.Context, id grid.ID) iter.Seq2[platform.PeerID, string] {
-	return func(yield func(platform.PeerID, string) bool) {
-		if !n.network.Announce(uint64(id)) {
-			return
-		}
-		ctx, cancel := context.WithTimeout(ctx, browseTime)
-		defer cancel()
-		for {
-			select {
-			case c := <-n.search.claims:
-				if !yield(c.peer, c.addr) {
-					return
-				}
-			case <-ctx.Done():
-				return
-			}
-		}
-	}
 }

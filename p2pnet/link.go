@@ -2,7 +2,6 @@ package p2pnet
 
 import (
 	"context"
-	"net"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -101,45 +100,6 @@ func (l *link) answer(kind wire.Kind, id wire.CallID, body codec.Value) {
 }
 
 func (l *link) name() string { return l.net.Map().Name(l.peer.id) }
-
-// attach gives the link what fail must end, and reports whether it is still alive.
-func (l *link) attach(s platform.Stream, cancel context.CancelFunc) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.err == nil {
-		l.stream, l.cancel = s, cancel
-	}
-	return l.err == nil
-}
-
-func (l *link) dial(ctx context.Context) {
-	dialCtx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	if !l.attach(nil, cancel) {
-		return
-	}
-	stream, err := l.open(dialCtx)
-	if l.net.noteVersion(l.peer, err); err != nil {
-		l.fail(err, silent)
-		return
-	}
-	l.wake.Raise()
-	l.run(ctx, &frameReader{stream: stream})
-}
-
-func (l *link) open(ctx context.Context) (platform.Stream, error) {
-	n := l.net
-	if l.peer.id == n.Self() {
-		near, far := net.Pipe()
-		n.adopt(l.peer.id, l.lane, &frameReader{stream: far})
-		return near, nil
-	}
-	node := n.Map().Node(l.peer.id)
-	if node == nil || node.Gone() {
-		return nil, wire.Errorf(wire.Unreachable, "it is not a member")
-	}
-	return n.network.Dial(ctx, node.Peer, l.peer.addrs(node), l.lane)
-}
 
 // run reads and writes until the link fails.
 func (l *link) run(ctx context.Context, frames *frameReader) {

@@ -28,8 +28,6 @@ const (
 	watchTicks = 4
 	// detourTicks pass between tries of the direct way to a peer with a detour.
 	detourTicks = 10
-	// dialTimeout ends a dial that no call is waiting for.
-	dialTimeout = 5 * time.Second
 )
 
 // Watch names the members whose silence is noticed even when no call waits.

@@ -5,10 +5,7 @@
 package p2pnet
 
 import (
-	"context"
 	"log/slog"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -62,25 +59,6 @@ type Events struct {
 	Removed func()
 	// Moved reports that Addrs has changed.
 	Moved func()
-}
-
-// peer is what is known of another member, or of this node as its own callee.
-type peer struct {
-	id    grid.NodeID
-	rev   atomic.Uint64               // the newest revision that it has told of
-	heard [platform.Lanes]atomic.Bool // since the last tick
-	links [platform.Lanes]atomic.Pointer[link]
-	// via, unless zero, is the member that relays calls to the peer.
-	via          atomic.Uint32
-	searching    atomic.Bool // for such a member
-	otherVersion atomic.Pointer[platform.VersionError]
-	watched      atomic.Bool
-	met          atomic.Bool // it has talked to this run
-	lead         atomic.Pointer[lead]
-	checking     atomic.Bool // a claim about its address
-
-	quiet  int           // ticks; the ticker's alone
-	downAt grid.Revision // the map watcher's alone
 }
 
 // New returns a Net that can only Join until it is started.
@@ -138,85 +116,3 @@ func (n *Net) Close() error {
 }
 
 func errClosed() error { return wire.Errorf(wire.Unreachable, "this node is stopping") }
-
-func (n *Net) allLinks() []*link {
-	n.mu.RLock()
-	defer n.mu.RUnlock()
-	return slices.Collect(maps.Keys(n.links))
-}
-
-func (n *Net) allPeers() []*peer {
-	n.mu.RLock()
-	defer n.mu.RUnlock()
-	return slices.Collect(maps.Values(n.peers))
-}
-
-func (n *Net) peer(id grid.NodeID) *peer {
-	n.mu.RLock()
-	p := n.peers[id]
-	n.mu.RUnlock()
-	if p != nil {
-		return p
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if p = n.peers[id]; p == nil {
-		p = &peer{id: id}
-		n.peers[id] = p
-	}
-	return p
-}
-
-// linkTo returns the link that carries calls to a peer, dialling if there is none.
-func (n *Net) linkTo(p *peer, lane platform.Lane) (*link, error) {
-	if n.fenced.Load() {
-		return nil, errClosed()
-	}
-	if l := p.links[lane].Load(); l != nil {
-		return l, nil
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if l := p.links[lane].Load(); l != nil {
-		return l, nil
-	}
-	if n.closed {
-		return nil, errClosed()
-	}
-	l := n.addLink(p, lane)
-	// The first frame is small, so that a callee can read it before it knows us.
-	wire.Frame{Kind: wire.KindPing, Rev: n.Map().Rev}.Write(&l.out, &wire.None{})
-	p.links[lane].Store(l)
-	n.tasks.Go(l.dial)
-	return l, nil
-}
-
-// adopt serves a stream that a member has opened. It also carries this node's
-// calls if nothing else does, so that calls and replies share writes.
-func (n *Net) adopt(id grid.NodeID, lane platform.Lane, frames *frameReader) {
-	p := n.peer(id)
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	// Under the lock, either this sees that the member has gone, or followMap sees the link.
-	if node := n.Map().Node(id); n.closed || node != nil && node.Gone() && id != n.Self() {
-		_ = frames.stream.Close()
-		return
-	}
-	l := n.addLink(p, lane)
-	p.links[lane].CompareAndSwap(nil, l)
-	n.tasks.Go(func(ctx context.Context) { l.run(ctx, frames) })
-}
-
-func (n *Net) addLink(p *peer, lane platform.Lane) *link {
-	l := &link{net: n, peer: p, lane: lane, wake: task.NewSignal(), calls: map[wire.CallID]pending{}}
-	n.links[l] = struct{}{}
-	return l
-}
-
-// removeLink reports whether the link was carrying this node's calls.
-func (n *Net) removeLink(l *link) bool {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	delete(n.links, l)
-	return l.peer.links[l.lane].CompareAndSwap(l, nil)
-}
