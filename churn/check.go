@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/lhgrid/lhgrid/internal/erasure"
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -20,11 +19,6 @@ const (
 	maxProblems = 100
 	// checkTries bounds the tries of one step of a check.
 	checkTries = 16
-	// A scrub starts firstScrub after a node does, and then each scrubInterval. It
-	// reads scrubRate bytes a second.
-	firstScrub    = time.Hour
-	scrubInterval = 24 * time.Hour
-	scrubRate     = 2 << 20
 )
 
 // Findings is what a check has found.
@@ -66,23 +60,6 @@ type checker struct {
 	repair   bool
 	pace     pacer
 	culprits []grid.Copy // in the group under way
-}
-
-// runScrub slowly verifies this node's pages on disk, and checks and repairs the
-// groups in which it holds the last position.
-func (k *Keeper) runScrub(ctx context.Context) {
-	for pause := firstScrub; task.Sleep(ctx, pause); pause = scrubInterval {
-		k.store.Scrub(ctx, scrubRate)
-		c := checker{net: k.net, repair: true, pace: pacer{rate: scrubRate}}
-		for _, g := range k.net.Map().Groups {
-			if len(g.Members) > 0 && g.Members[len(g.Members)-1].Node == k.net.Self() && k.net.Map().Available(g) {
-				c.checkGroup(ctx, g.ID)
-			}
-		}
-		if c.Faults > 0 && ctx.Err() == nil {
-			k.log.Warn("the scrub has found faults", "faults", c.Faults, "first", c.Problems[0], "rebuilt", c.Rebuilt)
-		}
-	}
 }
 
 func (c *checker) checkGroup(ctx context.Context, id grid.GroupID) {

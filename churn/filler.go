@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
-	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/task"
@@ -215,76 +214,4 @@ func (f *Filler) fetch(ctx context.Context, g *gatherer, ranks []slot.Rank) erro
 		return err
 	}
 	return f.bucket.Install(g.group.Epoch, point, ranks, cells)
-}
-
-// Prepare lets a filling data bucket start to serve in an epoch: it fetches the
-// header, and learns from which ranks on the column is empty.
-func (f *Filler) Prepare(ctx context.Context, epoch grid.Epoch) error {
-	g, listing, err := f.lookUp(ctx, epoch, nil)
-	if err != nil {
-		return err
-	}
-	f.bucket.SetHighWater(epoch, listing.HighWater)
-	return f.fetch(ctx, g, []slot.Rank{slot.HeaderRank})
-}
-
-// Resolve makes a filling data bucket right about all keys of some hashes, those
-// that are absent included.
-func (f *Filler) Resolve(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash) error {
-	g, theirs, err := f.lookUp(ctx, epoch, hashes)
-	if err != nil {
-		return err
-	}
-	ours, err := f.bucket.LookupOwn(hashes)
-	if err != nil {
-		return err
-	}
-	wrong := map[slot.Rank]bool{}
-	markDifferences(wrong, ours, theirs.Ranks)
-	for ranks := range g.slices(slices.Sorted(maps.Keys(wrong))) {
-		if err := f.fetch(ctx, g, ranks); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f *Filler) lookUp(ctx context.Context, epoch grid.Epoch, hashes []lh.Hash) (*gatherer, wire.Listing, error) {
-	g, column := f.gatherer(), f.bucket.Seat().Position
-	if g.group.Epoch != epoch {
-		return nil, wire.Listing{}, store.ErrEpoch
-	}
-	// The map may list this very copy as full by now, which is as good a source.
-	listing, err := g.list(ctx, wire.List{Column: column, AsOf: f.bucket.Pin()[column], Lookup: true, Hashes: hashes})
-	return g, listing, err
-}
-
-// Decode returns the records that a parity bucket's column holds for a hash,
-// after its header: the papers' record recovery. An empty rank gives nil.
-func (k *Keeper) Decode(ctx context.Context, seat grid.Seat, column grid.Position, h lh.Hash) ([]slot.Record, error) {
-	b, err := k.copyIn(seat)
-	if err != nil {
-		return nil, err
-	}
-	g := newGatherer(k.net, seat.Group, &k.repairBytes)
-	g.full = slices.DeleteFunc(g.full, func(member grid.Member) bool { return member.Position == column })
-	// Of the parities, this one is read without a message.
-	if own := slices.IndexFunc(g.full, func(member grid.Member) bool { return member.Position == seat.Position }); own >= 0 {
-		first := slices.IndexFunc(g.full, func(member grid.Member) bool { return member.Position.IsParity() })
-		g.full = slices.Concat(g.full[:first], g.full[own:], g.full[first:own])
-	}
-	point := b.Pin()
-	ranks, err := b.Locate(g.group.Epoch, column, h)
-	if err != nil {
-		return nil, err
-	}
-	if b.Pin()[column] != point[column] {
-		return nil, store.ErrUndecided // the holder is writing after all
-	}
-	cells, err := g.rebuild(ctx, column, point, ranks)
-	records := make([]slot.Record, len(cells))
-	for i, cell := range cells {
-		records[i], _ = slot.ParseRecord(g.layout(column).Slot(cell)) // decoding has checked it
-	}
-	return records, err
 }

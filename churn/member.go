@@ -1,11 +1,9 @@
 package churn
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/change"
 	"github.com/lhgrid/lhgrid/internal/codec"
@@ -15,7 +13,7 @@ import (
 	"github.com/lhgrid/lhgrid/store"
 )
 
-// This file is a member's side of an epochChange, and of others' filling.
+// This file is a member's side of an epochChange.
 
 // tailBytes is about how much of a log one FetchTail returns.
 const tailBytes = 2 << 20
@@ -29,11 +27,20 @@ func (k *Keeper) copyIn(seat grid.Seat) (*store.Bucket, error) {
 	return nil, wire.Errorf(wire.Outdated, "%s has no copy of %s", k.net.Map().Name(k.net.Self()), seat)
 }
 
+// preparing returns the group of an address whose epoch is begun, and not yet open.
+func (k *Keeper) preparing(a wire.Address) (*grid.Group, error) {
+	g := k.net.Map().Group(a.Seat.Group)
+	if g == nil || g.Attempt != a.Epoch || g.Epoch >= a.Epoch {
+		return nil, wire.Errorf(wire.Outdated, "epoch %d of group %d is not the one being prepared", a.Epoch, a.Seat.Group)
+	}
+	return g, nil
+}
+
 func (k *Keeper) seal(ctx context.Context, _ grid.NodeID, m *wire.Seal) (codec.Value, error) {
 	b, err := k.copyIn(m.Seat)
-	g := k.net.Map().Group(m.Seat.Group)
-	if g == nil || g.Attempt != m.Epoch || g.Epoch >= m.Epoch {
-		return nil, wire.Errorf(wire.Outdated, "epoch %d of group %d is not the one being prepared", m.Epoch, m.Seat.Group)
+	g, outdated := k.preparing(m.Address)
+	if outdated != nil {
+		return nil, outdated
 	}
 	// A copy that was never cut for the open epoch is no witness of it.
 	member, _ := g.Member(grid.Copy{Position: m.Seat.Position, Node: k.net.Self()})
@@ -95,8 +102,8 @@ func (k *Keeper) join(ctx context.Context, m *wire.Cut) error {
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if g := k.net.Map().Group(m.Seat.Group); g == nil || g.Attempt != m.Epoch || g.Epoch >= m.Epoch {
-		return wire.Errorf(wire.Outdated, "epoch %d of group %d is not the one being prepared", m.Epoch, m.Seat.Group)
+	if _, err := k.preparing(m.Address); err != nil {
+		return err
 	}
 	k.endTenure(m.Seat)
 	b := k.store.Bucket(m.Seat)
@@ -132,62 +139,4 @@ func (k *Keeper) fetchTail(_ context.Context, _ grid.NodeID, m *wire.FetchTail) 
 	}
 	tail, err := b.Tail(m.Epoch, m.Column, m.After, tailBytes)
 	return &tail, err
-}
-
-func (k *Keeper) list(_ context.Context, _ grid.NodeID, m *wire.List) (codec.Value, error) {
-	b, err := k.copyIn(m.Seat)
-	if err != nil {
-		return nil, err
-	}
-	var l wire.Listing
-	if m.Lookup {
-		l.Ranks, l.HighWater, err = b.Lookup(m.Epoch, m.Column, m.AsOf, m.Hashes)
-	} else {
-		l.Ranks, l.Next, err = b.List(m.Epoch, m.Column, m.AsOf, m.From, m.End)
-	}
-	slices.SortFunc(l.Ranks, func(a, b slot.Stamped) int { return cmp.Compare(a.Rank, b.Rank) })
-	l.Ranks = slices.Compact(l.Ranks)
-	l.Digest = slot.Digest(l.Ranks)
-	for i := range l.Ranks {
-		if l.Ranks[i].Stamp <= m.Known {
-			l.Ranks[i].Stamp = 0
-		}
-	}
-	return &l, err
-}
-
-func (k *Keeper) read(_ context.Context, _ grid.NodeID, m *wire.Read) (codec.Value, error) {
-	b, err := k.copyIn(m.Seat)
-	if err != nil {
-		return nil, err
-	}
-	cells, err := b.Read(m.Epoch, m.AsOf, m.Ranks)
-	return &wire.Cells{AsOf: m.AsOf, Bytes: cells}, err
-}
-
-func (k *Keeper) condemn(_ context.Context, _ grid.NodeID, m *wire.Condemn) (codec.Value, error) {
-	b, err := k.copyIn(m.Seat)
-	if err != nil {
-		return nil, err
-	}
-	return nil, b.Condemn(m.Epoch)
-}
-
-func (k *Keeper) dump(_ context.Context, _ grid.NodeID, m *wire.Dump) (codec.Value, error) {
-	d := &wire.Dumped{Next: slot.EndRank}
-	if b, err := k.copyIn(m.Seat); err == nil {
-		b.Advance(m.Committed)
-		d.Ranks, d.Bytes, d.Next = b.Dump(m.From, sliceBytes)
-		standing := b.Standing()
-		d.Applied, d.Full = standing.Applied, standing.Full && !standing.Damaged
-	}
-	return d, nil
-}
-
-func (k *Keeper) inventory(context.Context, grid.NodeID, *wire.Inventory) (codec.Value, error) {
-	var p wire.Promises
-	for _, b := range k.store.Buckets() {
-		p.Copies = append(p.Copies, wire.Address{Seat: b.Seat(), Epoch: b.Standing().Promised})
-	}
-	return &p, nil
 }

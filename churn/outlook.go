@@ -1,8 +1,6 @@
 package churn
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
@@ -40,19 +38,4 @@ func OutlookOf(m *grid.Map, contents plan.Contents) Outlook {
 	moving := slices.ContainsFunc(m.Nodes, func(n *grid.Node) bool { return (n.Leaving || n.Mute) && n.Presence == grid.Up })
 	o.Settled = !o.Planned && !filling && !moving && m.Phase == grid.Steady && !plan.MustMerge(m, contents) && plan.Goal(m, council).Equal(council)
 	return o
-}
-
-// LeaveObstacle names what keeps a leaving node from handing everything over, if anything does.
-func LeaveObstacle(m *grid.Map, id grid.NodeID) error {
-	switch g := neededBy(m, id); {
-	case g != nil:
-		return fmt.Errorf("group %d is unavailable, and needs this node until its absent nodes are back", g.ID)
-	case m.Tolerance() < 0 && m.Node(id).Leaving && plan.Shrinking(m):
-		return errors.New("the file must merge first, and a group is unavailable")
-	case len(m.Hosts()) == 0:
-		return errors.New("no other storing node is up")
-	case plan.CouncilOf(m).Spare(m) < 0:
-		return errors.New("most of the coordinator's voters are away")
-	}
-	return nil
 }

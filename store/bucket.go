@@ -66,6 +66,13 @@ func (s *Store) newBucket(serial serial, seat grid.Seat) *Bucket {
 // Seat returns the bucket that this is a copy of.
 func (b *Bucket) Seat() grid.Seat { return b.seat }
 
+// StoredBytes returns the copy's share of Usage.Stored.
+func (b *Bucket) StoredBytes() int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.slab.bytes
+}
+
 // Standing is a copy's place in the epochs.
 type Standing struct {
 	Promised, Since, Opened grid.Epoch
@@ -101,7 +108,7 @@ func (b *Bucket) column(id grid.Position) (*column, error) {
 	return nil, fmt.Errorf("%s does not log column %d", b.seat, id)
 }
 
-// inEpoch reports whether the copy has an epoch open.
+// inEpoch fails unless the copy is sound, and has e open.
 func (b *Bucket) inEpoch(e grid.Epoch) error {
 	if b.err == nil && (b.opened != e || b.promised != e) {
 		return ErrEpoch
@@ -134,110 +141,6 @@ func (b *Bucket) discard(why error) {
 			c.index = nil
 		}
 	}
-}
-
-// Seal promises to refuse every epoch below e. The promise holds once the log
-// is synced.
-func (b *Bucket) Seal(e grid.Epoch) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	switch {
-	case b.err != nil:
-		return b.err
-	case e < b.promised:
-		return ErrEpoch
-	case e > b.promised:
-		b.promised = e
-		b.store.log.Append(&logRecord{kind: sealed, serial: b.serial, epoch: e})
-	}
-	return nil
-}
-
-// Join starts the copy's logs anew for epoch e, from one tail for each column
-// that it logs. Whatever it had logged but not applied is dropped. Its cells
-// stay, as a head start for filling. Joining the same epoch again does nothing.
-func (b *Bucket) Join(e grid.Epoch, tails []change.Tail, full bool) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	switch {
-	case b.err != nil:
-		return b.err
-	case e < b.promised:
-		return ErrEpoch
-	case e > b.promised:
-		b.store.log.Append(&logRecord{kind: joined, serial: b.serial, epoch: e, tails: tails, full: full})
-		b.join(e, tails, full)
-	}
-	return nil
-}
-
-func (b *Bucket) join(e grid.Epoch, tails []change.Tail, full bool) {
-	b.promised, b.since, b.full = e, e, full
-	for i := range min(len(tails), len(b.columns)) {
-		b.columns[i].restart(&tails[i])
-	}
-}
-
-// Tail returns, for a copy sealed for e, about limit bytes of a column's batches
-// after a stamp. After slot.Latest means after the last one applied.
-func (b *Bucket) Tail(e grid.Epoch, id grid.Position, after slot.Stamp, limit int) (change.Tail, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	c, err := b.column(id)
-	if err != nil {
-		return change.Tail{}, err
-	}
-	if b.promised != e || b.opened == e {
-		return change.Tail{}, ErrEpoch
-	}
-	if after == slot.Latest {
-		after = c.applied
-	}
-	return c.tailAfter(after, limit), nil
-}
-
-// Extend adds batches from another witness to a copy that is sealed for e. If
-// they do not reach back to its head, it has lost what it once had on disk.
-func (b *Bucket) Extend(e grid.Epoch, id grid.Position, batches []change.Batch) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	c, err := b.column(id)
-	if err != nil {
-		return err
-	}
-	if b.promised != e || b.opened == e {
-		return ErrEpoch
-	}
-	if len(batches) == 0 {
-		return b.fail(fmt.Errorf("no witness has column %d's log from this copy's head on", id))
-	}
-	for _, batch := range batches {
-		if err := b.push(c, batch); err != nil {
-			return b.fail(err)
-		}
-	}
-	return nil
-}
-
-// Open starts epoch e, for which the copy was cut. All that it has logged is
-// then committed, and on every witness's disk.
-func (b *Bucket) Open(e grid.Epoch) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.err != nil || b.promised != e || b.opened == e {
-		return b.inEpoch(e)
-	}
-	for i := range b.columns {
-		c := &b.columns[i]
-		if err := b.commit(c, c.head, c.head); err != nil {
-			return err
-		}
-	}
-	if b.records != nil {
-		b.records.unreserve()
-	}
-	b.opened = e
-	return nil
 }
 
 // Append logs the next batch of a column, after taking note of what is committed

@@ -3,6 +3,7 @@ package store
 import (
 	"math/bits"
 
+	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/slot"
 )
 
@@ -63,6 +64,46 @@ func (r *ranks) stragglers(out []slot.Rank, c slot.Class, limit int) []slot.Rank
 				out = append(out, c.Rank(word*64+bit))
 			}
 		}
+	}
+	return out
+}
+
+// Allocate reserves the lowest free rank of a class, below an index. A copy that
+// is filling must have had SetHighWater in this epoch.
+func (b *Bucket) Allocate(c slot.Class, below int) (slot.Rank, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	floor := 0
+	if !b.full {
+		if int(c) >= len(b.records.floors) {
+			return 0, false
+		}
+		floor = b.records.floors[c]
+	}
+	index, ok := b.records.classes[c].reserve(floor, below)
+	return c.Rank(index), ok
+}
+
+// SetHighWater tells a filling copy from which indexes on its column is empty.
+// Only the first call of an epoch counts, as later ones include its own writes.
+func (b *Bucket) SetHighWater(e grid.Epoch, marks []int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.opened == e && b.records.floors == nil {
+		for c, mark := range marks {
+			b.records.floors = append(b.records.floors, max(mark, b.slab.highWater(slot.Class(c))))
+		}
+	}
+}
+
+// Stragglers returns up to limit ranks whose records should move down. Holes cost
+// parity, which is as long as the longest column.
+func (b *Bucket) Stragglers(limit int) []slot.Rank {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var out []slot.Rank
+	for c := range b.records.classes {
+		out = b.records.classes[c].stragglers(out, slot.Class(c), limit)
 	}
 	return out
 }

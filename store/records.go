@@ -5,12 +5,11 @@ import (
 	"fmt"
 
 	"github.com/lhgrid/lhgrid/internal/change"
-	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/slot"
 )
 
-// records is what a data bucket knows beyond its cells. The methods in this file
+// records is what a data bucket knows beyond its cells. The methods that use it
 // are for data buckets only, and see committed changes only.
 type records struct {
 	classes   [slot.Classes]ranks
@@ -214,44 +213,4 @@ func (b *Bucket) Table() change.Table {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.columns[0].table.Clone()
-}
-
-// Allocate reserves the lowest free rank of a class, below an index. A copy that
-// is filling must have had SetHighWater in this epoch.
-func (b *Bucket) Allocate(c slot.Class, below int) (slot.Rank, bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	floor := 0
-	if !b.full {
-		if int(c) >= len(b.records.floors) {
-			return 0, false
-		}
-		floor = b.records.floors[c]
-	}
-	index, ok := b.records.classes[c].reserve(floor, below)
-	return c.Rank(index), ok
-}
-
-// SetHighWater tells a filling copy from which indexes on its column is empty.
-// Only the first call of an epoch counts, as later ones include its own writes.
-func (b *Bucket) SetHighWater(e grid.Epoch, marks []int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.opened == e && b.records.floors == nil {
-		for c, mark := range marks {
-			b.records.floors = append(b.records.floors, max(mark, b.slab.highWater(slot.Class(c))))
-		}
-	}
-}
-
-// Stragglers returns up to limit ranks whose records should move down. Holes cost
-// parity, which is as long as the longest column.
-func (b *Bucket) Stragglers(limit int) []slot.Rank {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	var out []slot.Rank
-	for c := range b.records.classes {
-		out = b.records.classes[c].stragglers(out, slot.Class(c), limit)
-	}
-	return out
 }
