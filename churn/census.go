@@ -65,7 +65,7 @@ func (r *reign) runCensus(ctx context.Context) {
 			continue
 		}
 		census := TakeCensus(ctx, r.net)
-		contents, due = census.Contents(), time.Now().Add(max(censusInterval, censusPerNode*time.Duration(len(m.Nodes))))
+		contents, due = census.Contents(), time.Now().Add(censusPause(m))
 		// Should this census start a merge, it then has every bucket of the file that
 		// follows, and tells at once whether another is due.
 		contents.Buckets--
@@ -74,6 +74,12 @@ func (r *reign) runCensus(ctx context.Context) {
 		}
 		r.work.Go(func(ctx context.Context) { greet(ctx, r.net) })
 	}
+}
+
+// censusPause leaves out the nodes that are gone, which the map keeps for ever.
+func censusPause(m *grid.Map) time.Duration {
+	members := m.Select(func(n *grid.Node) bool { return !n.Gone() })
+	return max(censusInterval, censusPerNode*time.Duration(len(members)))
 }
 
 // record writes into a draft what follows from the census. Sizes change the map

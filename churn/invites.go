@@ -14,6 +14,8 @@ import (
 const (
 	// maxInvites bounds the invites that are valid at once.
 	maxInvites = 100
+	// maxInviteLife keeps a forgotten invite from holding its place, and the door, for ever.
+	maxInviteLife = 366 * 24 * time.Hour
 	// invitePoll is how soon the leader looks at the invites again, as its clock may jump.
 	invitePoll = time.Minute
 )
@@ -25,15 +27,23 @@ func InviteDigest(secret []byte) []byte {
 }
 
 func (r *reign) invite(ctx context.Context, _ grid.NodeID, m *wire.Invite) error {
-	return r.update(ctx, func(d *grid.Draft) error {
-		now := r.clock.Now().Unix()
-		valid := slices.DeleteFunc(slices.Clone(d.Invites), func(i grid.Invite) bool { return i.Expires <= now })
-		if len(valid) >= maxInvites || len(m.Digest) != sha256.Size {
-			return refuse("%d invites are valid already; use one of them, as each is good for any number of nodes", len(valid))
-		}
-		d.EditHead().Invites = append(valid, grid.Invite{Digest: m.Digest, Expires: now + m.Seconds, Seconds: m.Seconds})
-		return nil
-	})
+	return r.update(ctx, func(d *grid.Draft) error { return addInvite(d, m, r.clock.Now()) })
+}
+
+func addInvite(d *grid.Draft, m *wire.Invite, now time.Time) error {
+	valid := slices.DeleteFunc(slices.Clone(d.Invites), func(i grid.Invite) bool { return i.Expires <= now.Unix() })
+	switch {
+	case len(m.Digest) != sha256.Size:
+		return wire.Errorf(wire.Malformed, "an invite's digest of %d bytes", len(m.Digest))
+	case m.Seconds > int64(maxInviteLife/time.Second):
+		return refuse("an invite lasts %dh at most; ask for a shorter one", int(maxInviteLife.Hours()))
+	case slices.ContainsFunc(valid, func(i grid.Invite) bool { return slices.Equal(i.Digest, m.Digest) }):
+		return nil // the request was repeated
+	case len(valid) >= maxInvites:
+		return refuse("%d invites are valid already; use one of them, as each is good for any number of nodes", len(valid))
+	}
+	d.EditHead().Invites = append(valid, grid.Invite{Digest: m.Digest, Expires: now.Unix() + m.Seconds, Seconds: m.Seconds})
+	return nil
 }
 
 // runInvites deletes an invite when it expires, or when this leader has known it for its

@@ -14,6 +14,10 @@ import (
 	"github.com/lhgrid/lhgrid/internal/wire"
 )
 
+// maxJoins bounds the nodes that a grid admits in all its life. One that is gone stays
+// in the map, which keeps its peer ID out, and the whole map must fit in a frame.
+const maxJoins = 1 << 16
+
 func refuse(format string, args ...any) error { return wire.Errorf(wire.Refused, format, args...) }
 
 // serveAdmit lets a stranger in. On the member that the stranger called, it
@@ -35,6 +39,8 @@ func admit(d *grid.Draft, m *wire.Admit, now time.Time) error {
 	switch known := d.NodeOf(m.Peer); {
 	case at < 0 || d.Invites[at].Expires <= now.Unix():
 		return refuse("the invite has expired, or is not one of this grid's; get a new one with \"lhgrid invite\"")
+	case known == nil && len(d.Nodes) >= maxJoins:
+		return refuse("%d nodes have joined this grid in its life, which is the most; export its records, and import them into a new grid", len(d.Nodes))
 	case known == nil:
 		// The node is away until it serves, and says hello.
 		n := d.AddNode(grid.Node{Peer: m.Peer})

@@ -85,12 +85,15 @@ func (b *Bucket) found(r slot.Rank, cell []byte) {
 }
 
 // upkeep logs what is applied where no later batch has, so that a restart finds the
-// copy as it was, and lets go of what was kept for readers who have not come back.
+// copy as it was, and lets go of what was kept for nodes that are gone, and for
+// readers who have not come back.
 func (b *Bucket) upkeep() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for i := range b.columns {
-		if c := &b.columns[i]; b.err == nil && c.applied > c.recorded {
+		c := &b.columns[i]
+		c.table.Shed(b.store.cfg.View.Map().IsGone)
+		if b.err == nil && c.applied > c.recorded {
 			b.logBatch(c, change.Batch{})
 			b.store.log.notify(false, func(error) {})
 		}

@@ -163,6 +163,27 @@ func TestPagesMissingAfterACheckpointDamageEveryCopy(t *testing.T) {
 	})
 }
 
+// The next checkpoint writes its marker before its file, and may end in between.
+func TestMissingPagesStayKnownThroughAKill(t *testing.T) {
+	withGroup(t, 0, ample, func(t *testing.T, g *group) {
+		g.writeAtRandom(3)
+		g.checkpoint()
+		for writes := 1; ; writes++ {
+			disk := g.disk.cutNow()
+			clear(disk.pages)
+			n := openNode(t, disk, ample)
+			disk.locked(func() { disk.cutIn = writes })
+			wantError(t, "completing", n.at(0).Complete(t.Context(), 1), store.ErrDamaged)
+			survivor := disk.cutSoFar()
+			if survivor == nil {
+				return
+			}
+			after := &group{t: t, node: openNode(t, survivor, ample), epoch: g.epoch}
+			after.wantNothingServed()
+		}
+	})
+}
+
 func TestAFileIsReadOnlyIfItsChecksumHolds(t *testing.T) {
 	disk := newMemDisk(0)
 	var got wire.Error

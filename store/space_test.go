@@ -2,10 +2,13 @@ package store_test
 
 import (
 	"bytes"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/change"
+	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/store"
 )
@@ -81,4 +84,59 @@ func (d *memDisk) cellPages() int {
 		return len(d.pages) - 1
 	}
 	return len(d.pages)
+}
+
+// fillingDisk has little room left, and still takes every write.
+type fillingDisk struct{ *memDisk }
+
+func (fillingDisk) Free() int64 { return 300 << 20 }
+
+func TestAFillingDiskGetsItsCheckpointEarly(t *testing.T) {
+	for _, filling := range []bool{false, true} {
+		withGroup(t, 0, ample, func(t *testing.T, g *group) {
+			must(t, g.close())
+			g.node = openNode(t, g.disk, ample, func(cfg *store.Config) {
+				if filling {
+					cfg.Files = fillingDisk{g.disk}
+				}
+			})
+			g.seal()
+			g.cutAndOpen()
+			// With three witnesses this logs 33 MiB, and changes as many bytes of pages.
+			for key := range 11 {
+				g.write(0, edit{strconv.Itoa(key), bytes.Repeat([]byte{1}, slot.MaxValueBytes)})
+			}
+			<-time.After(time.Minute)
+			if _, err := g.disk.Read("checkpoint"); (err == nil) != filling {
+				t.Errorf("the disk is filling: %t, and reading the checkpoint gives the error %v", filling, err)
+			}
+		})
+	}
+}
+
+func TestTheOutcomesOfANodeThatIsGoneAreShed(t *testing.T) {
+	withGroup(t, 0, ample, func(t *testing.T, g *group) {
+		g.writeAtRandom(6)
+		must(t, g.close())
+		view := viewOf(false)
+		g.node = openNode(t, g.disk, ample, func(cfg *store.Config) { cfg.View = view })
+		want := func(verdict change.Verdict) {
+			t.Helper()
+			<-time.After(time.Minute)
+			g.seal()
+			for _, b := range g.witnesses(0) {
+				tail, err := b.Tail(g.epoch, 0, slot.Latest, 0)
+				if got, _ := tail.Table.Check(requestOf(g.want[0].head)); err != nil || got != verdict {
+					t.Errorf("%s has the verdict %d (error %v), want %d", b.Seat(), got, err, verdict)
+				}
+			}
+		}
+		for _, presence := range []grid.Presence{grid.Down, grid.Evicted} {
+			want(change.Repeated)
+			d := view.Map().Draft()
+			d.EditNode(requestOf(0).Node).Presence = presence
+			view.Install(d.Since(0))
+		}
+		want(change.Abandoned)
+	})
 }

@@ -73,8 +73,8 @@ const (
 
 // Table remembers a column's recent requests, so that neither a retry nor a
 // delayed original applies twice. For each node it keeps the floor and the
-// outcomes above it, so its size follows the writes in flight. It is a function
-// of the column's log, and every witness of the column has it.
+// outcomes above it, so its size follows the writes in flight. But for Shed it is a
+// function of the column's log, and every witness of the column has it.
 type Table struct {
 	senders []sender // sorted by node
 }
@@ -164,6 +164,18 @@ func (t *Table) advance(node grid.NodeID, incarnation grid.Incarnation, floor Nu
 func (s *sender) add(o numbered) {
 	if j, ok := s.find(o.number); !ok && o.number >= s.floor {
 		s.outcomes = slices.Insert(s.outcomes, j, o)
+	}
+}
+
+// Shed forgets the outcomes of the nodes that are gone, as no later request of theirs
+// will raise their floors. The floors rise above those outcomes instead, so a delayed
+// twin is Abandoned. Nobody is left to tell that from Repeated, so each witness may
+// shed in its own time.
+func (t *Table) Shed(gone func(grid.NodeID) bool) {
+	for i := range t.senders {
+		if s := &t.senders[i]; len(s.outcomes) > 0 && gone(s.node) {
+			s.floor, s.outcomes = s.outcomes[len(s.outcomes)-1].number+1, nil
+		}
 	}
 }
 

@@ -108,3 +108,37 @@ func TestAMalformedInheritanceIsAnError(t *testing.T) {
 		t.Error("it was accepted")
 	}
 }
+
+func TestRestartsOfANodeShareOneRow(t *testing.T) {
+	var table change.Table
+	for run := range grid.Incarnation(1000) {
+		note(t, &table, change.Change{Request: change.RequestID{Node: 1, Incarnation: run}})
+	}
+	if size := len(codec.Append(nil, &table)); size > 30 {
+		t.Errorf("a thousand runs take %d bytes", size)
+	}
+}
+
+func TestSheddingLetsNoRequestApplyTwice(t *testing.T) {
+	const gone, stays, writes = 1, 2, 1000
+	var table change.Table
+	for n := range change.Number(writes) {
+		for _, node := range []grid.NodeID{gone, stays} {
+			note(t, &table, change.Change{Request: change.RequestID{Node: node, Number: n}})
+		}
+	}
+	unshed := codec.Append(nil, &table)
+	table.Shed(func(id grid.NodeID) bool { return id == gone })
+	size := len(codec.Append(nil, &table))
+	note(t, &table, change.Change{Inherits: unshed}) // from a giver that has yet to shed
+	if now := len(codec.Append(nil, &table)); now != size || size > len(unshed)/2+20 {
+		t.Errorf("%d bytes became %d, and then %d", len(unshed), size, now)
+	}
+	for n := range change.Number(writes) {
+		for node, want := range map[grid.NodeID]change.Verdict{gone: change.Abandoned, stays: change.Repeated} {
+			if got, _ := table.Check(change.RequestID{Node: node, Number: n}); got != want {
+				t.Fatalf("request %d of node %d has the verdict %d, want %d", n, node, got, want)
+			}
+		}
+	}
+}

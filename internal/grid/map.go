@@ -174,6 +174,12 @@ func (m *Map) IsUp(id NodeID) bool {
 	return n != nil && n.Presence == Up
 }
 
+// IsGone reports whether a node is known to be out for good.
+func (m *Map) IsGone(id NodeID) bool {
+	n := m.Node(id)
+	return n != nil && n.Gone()
+}
+
 // Select returns the nodes that match, in order of ID.
 func (m *Map) Select(match func(*Node) bool) []NodeID {
 	var ids []NodeID
