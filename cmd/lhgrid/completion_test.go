@@ -33,7 +33,7 @@ func TestCompletionInBash(t *testing.T) {
 	}
 	program, err := os.Executable()
 	must(t, err)
-	const script = `eval "$("$0" completion bash)"
+	script := launch(t, "", "completion", "bash").exits(exitDone) + `
 		function=$(complete -p lhgrid); function=${function##*-F }
 		COMP_LINE="lhgrid $1 after-the-cursor" COMP_POINT=$((7 + ${#1}))
 		${function% *} "$0"

@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"os"
+	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -16,16 +19,28 @@ import (
 const (
 	// asProgram makes a child of the tests act as lhgrid itself.
 	asProgram = "LHGRID_TEST_AS_PROGRAM"
+	// quickExit spares each child the second that the race detector sleeps at an exit.
+	quickExit = "atexit_sleep_ms=0"
 	// patience only ends a test that is stuck.
 	patience = 2 * time.Minute
 	loopback = "--listen=127.0.0.1:0"
 )
 
 func TestMain(m *testing.M) {
+	// Nodes in this process must not fit its runtime to themselves, and so to one core
+	// and a tiny heap. A child is the real program, and does.
+	untuned := map[string]string{"GOMAXPROCS": strconv.Itoa(runtime.GOMAXPROCS(0)), "GOGC": "100", "GOMEMLIMIT": "off"}
 	if os.Getenv(asProgram) != "" {
+		for name := range untuned {
+			_ = os.Unsetenv(name)
+		}
 		main()
 	}
-	if err := os.Setenv(asProgram, "1"); err != nil {
+	err := errors.Join(os.Setenv(asProgram, "1"), os.Setenv("GORACE", quickExit))
+	for name, value := range untuned {
+		err = errors.Join(err, os.Setenv(name, value))
+	}
+	if err != nil {
 		panic(err)
 	}
 	m.Run()

@@ -14,17 +14,9 @@ import (
 )
 
 // startOffice returns the folders and servers of a settled grid with one record.
-func startOffice(t *testing.T, nodes int) (folders []folder, servers []server) {
-	for i := range nodes {
-		args := []string{"start"}
-		if i > 0 {
-			args = []string{"join", folders[0].ok("invite")}
-		}
-		folders = append(folders, newFolder(t))
-		servers = append(servers, folders[i].serve(append(args, loopback, fmt.Sprint("--name=n", i))...))
-	}
+func startOffice(t *testing.T, nodes int) ([]folder, []server) {
+	folders, servers := newGrid(t, nodes)
 	folders[0].ok("put", "k", "v")
-	folders[0].settled()
 	return folders, servers
 }
 

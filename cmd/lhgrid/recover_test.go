@@ -39,3 +39,9 @@ func TestRecoveryTellsItsLosses(t *testing.T) {
 	contains(t, text, "Bucket 2 keeps 1 record, and loses 1,200 records.", "Bucket 5 keeps 0 records, and loses all others", "the command")
 	equal(t, strings.Contains(text, "No record is lost"), false)
 }
+
+func TestRecoveryNamesLostStripedValues(t *testing.T) {
+	text := describeRecovery(node.Recovery{Needed: true, StripedLost: 2}, "")
+	contains(t, text, "2 striped values")
+	equal(t, strings.Contains(text, "No record is lost"), false)
+}

@@ -60,7 +60,7 @@ func (d desktop) units() []string {
 func (d desktop) start(line ...string) (exits func(code int, texts ...string)) {
 	var out bytes.Buffer
 	cmd := exec.CommandContext(d.t.Context(), line[0], line[1:]...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = []string{asProgram + "=1", "HOME=" + d.home, "PATH=" + d.home}, &out, &out
+	cmd.Env, cmd.Stdout, cmd.Stderr = []string{asProgram + "=1", "GORACE=" + quickExit, "HOME=" + d.home, "PATH=" + d.home}, &out, &out
 	must(d.t, cmd.Start())
 	d.t.Cleanup(func() { _ = cmd.Wait() })
 	return func(code int, texts ...string) {
