@@ -10,7 +10,6 @@ import (
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/plan"
 	"github.com/lhgrid/lhgrid/internal/platform"
-	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 	"github.com/lhgrid/lhgrid/store"
@@ -80,8 +79,8 @@ func (p *Peer) survey(ctx context.Context) survey {
 func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 	s := p.survey(ctx)
 	outlook, tolerance := s.outlook, min(s.Tolerance(), s.stripes.tolerance)
-	status := api.Status{
-		State: "healthy", Settled: outlook.Settled && s.agreed && !s.Busy && !s.stripes.mending,
+	return api.Status{
+		State: s.state(tolerance), Settled: outlook.Settled && s.agreed && !s.Busy && !s.stripes.mending,
 		Tolerance: max(tolerance, 0), WriteTolerance: max(min(tolerance, outlook.SpareVoters), 0),
 		Records: s.Records, UserBytes: s.UserBytes + s.stripes.bytes, StoredBytes: s.StoredBytes + s.SegmentBytes,
 		ParityBytes: s.ParityBytes, StripedRecords: s.stripes.values, SegmentBytes: s.SegmentBytes,
@@ -91,21 +90,24 @@ func (p *Peer) Status(ctx context.Context) (api.Status, error) {
 		},
 		Nodes: nodeStatuses(s), Self: p.SelfStatus(), Warnings: warnings(s),
 		Groups: s.groupStatuses(), Moves: s.moves(),
-	}
-	switch {
+	}, ctx.Err()
+}
+
+// state sums a grid up, given its tolerance.
+func (s survey) state(tolerance int) string {
+	switch outlook := s.outlook; {
 	case tolerance < 0:
-		status.State = "unavailable"
+		return "unavailable"
 	case tolerance >= min(outlook.BestTolerance, s.stripes.bestTolerance):
+		return "healthy"
 	case s.stripes.mending:
-		status.State = "repairing"
+		return "repairing"
 	case s.Tolerance() >= outlook.BestTolerance && !s.Filling:
-		status.State = "at-risk" // for a striped value's sake
+		return "at-risk" // for a striped value's sake
 	case s.Filling || outlook.Planned && outlook.SpareVoters >= 0 || !outlook.Waiting && !outlook.Planned:
-		status.State = "repairing"
-	default:
-		status.State = "at-risk"
+		return "repairing"
 	}
-	return status, ctx.Err()
+	return "at-risk"
 }
 
 // SelfStatus is the part of Status for which no other node is asked.
@@ -165,22 +167,4 @@ func stateOf(n *grid.Node) string {
 		return "leaving"
 	}
 	return "up"
-}
-
-// Locate implements api.Backend.
-func (p *Peer) Locate(ctx context.Context, key string) (api.Location, error) {
-	if err := api.ValidateKey(key); err != nil {
-		return api.Location{}, err
-	}
-	p.refreshMap(ctx)
-	m := p.net.Map()
-	b := m.File.Address(m.Seed.Of([]byte(slot.UserKey(key))))
-	location, g := api.Location{Bucket: int(b), Holder: m.Name(m.Holder(b)), Parity: []string{}}, m.GroupOf(b)
-	for _, member := range g.Members {
-		if member.Position.IsParity() && g.Holder(member.Position) == member.Node {
-			location.Parity = append(location.Parity, m.Name(member.Node))
-		}
-	}
-	p.locateSegments(ctx, key, &location)
-	return location, nil
 }

@@ -75,17 +75,6 @@ func (p *Peer) stripesAllowEviction(ctx context.Context, n *grid.Node) error {
 	return nil
 }
 
-// locateSegments adds to a location, if the key's record can be found at once.
-func (p *Peer) locateSegments(ctx context.Context, key string, at *api.Location) {
-	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
-	defer cancel()
-	m, _ := p.Segments(ctx, key) // Where a key would be does not depend on it.
-	at.SegmentsNeeded = m.Needed
-	for _, id := range m.Nodes() {
-		at.Segments = append(at.Segments, p.net.Map().Name(id))
-	}
-}
-
 // segmentObstacle names what keeps a leaving node from handing its segments over.
 func (p *Peer) segmentObstacle() error {
 	m := p.net.Map()

@@ -29,6 +29,8 @@ const (
 	// Every scrubPause, a holder has up to scrubBytes of its striped values verified.
 	scrubPause = time.Hour
 	scrubBytes = 256 << 20
+	// scrubStagger lies between the scrubs of two buckets that follow each other.
+	scrubStagger = 97 * time.Second
 	// minScrubBytes is what a small value counts for, as it costs calls.
 	minScrubBytes = 64 << 10
 )
@@ -71,7 +73,7 @@ func (u *upkeep) run() (again time.Duration, err error) {
 // nextScrub goes by the wall clock, so that frequent epochs do not put it off, but the wait
 // does not, so that no jump does. Buckets take turns.
 func (h *holder) nextScrub() time.Time {
-	offset := time.Duration(h.id) * 97 * time.Second % scrubPause
+	offset := time.Duration(h.id) * scrubStagger % scrubPause
 	now := h.Clock.Now().Add(-offset)
 	return time.Now().Add(now.Truncate(scrubPause).Add(scrubPause).Sub(now))
 }
