@@ -34,8 +34,9 @@ type Config struct {
 	Dir string
 	// Grid holds the grid's settings.
 	Grid node.GridConfig
-	// Hosts is for this module's own tests. It tells where the process of node i runs.
-	Hosts func(i int) netns.Host
+
+	// hosts, in this package's own tests, tells where the process of node i runs.
+	hosts func(i int) netns.Host
 }
 
 // Grid is a local grid. Its methods may be called concurrently for different nodes.
@@ -104,8 +105,8 @@ func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, er
 	defer g.adding.Unlock()
 	i := len(g.all())
 	name, host := g.Name(i), netns.Host{Listen: loopback}
-	if g.cfg.Hosts != nil {
-		host = g.cfg.Hosts(i)
+	if g.cfg.hosts != nil {
+		host = g.cfg.hosts(i)
 	}
 	m := &member{host: host, binary: binary, cfg: node.Config{
 		Dir: filepath.Join(g.cfg.Dir, name), Name: name, Listen: host.Listen,

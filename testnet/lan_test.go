@@ -31,7 +31,7 @@ type office struct {
 // startOffice returns a settled grid, which holds its own first host's number.
 func startOffice(t *testing.T, lan *netns.LAN, first, nodes int) office {
 	t.Helper()
-	cfg := testnet.Config{Binary: program(t), Hosts: func(i int) netns.Host { return lan.Roaming(first + i) }}
+	cfg := testnet.Config{Binary: program(t)}.On(func(i int) netns.Host { return lan.Roaming(first + i) })
 	o := office{startGrid(t, cfg, nodes, node.Config{}), lan, first}
 	_, err := o.Client(0).Put(o.ctx, "k", fmt.Append(nil, first))
 	must(t, err)

@@ -33,14 +33,14 @@ func startLAN(t *testing.T, hosts int) *netns.LAN {
 func TestPartitionsOfRealProcesses(t *testing.T) {
 	eachFaultSeed(t, func(t *testing.T, seed uint64, d time.Duration) {
 		lan := startLAN(t, lanHosts)
-		endureFaults(t, testnet.Config{Hosts: lan.Host}, seed, d, func(g localGrid) chaos.Grid { return lanGrid{g, lan} })
+		endureFaults(t, testnet.Config{}.On(lan.Host), seed, d, func(g localGrid) chaos.Grid { return lanGrid{g, lan} })
 	})
 }
 
 func TestPartitionsGetAHolderReplacedUntilTheyHeal(t *testing.T) {
 	const nodes, holder, other = 4, 0, 1
 	lan := startLAN(t, nodes)
-	g := startGrid(t, testnet.Config{Binary: program(t), Hosts: lan.Host}, nodes, node.Config{})
+	g := startGrid(t, testnet.Config{Binary: program(t)}.On(lan.Host), nodes, node.Config{})
 	holderName := func() string {
 		at, err := g.Client(other).Locate(g.ctx, "k")
 		must(t, err)

@@ -2,6 +2,7 @@ package testnet_test
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -69,11 +70,14 @@ func simulate(t *testing.T, seed uint64) {
 	}
 }
 
-// endure runs a schedule under a load, and verifies the outcome.
-func endure(t *testing.T, g chaos.Grid, load *chaos.Load, schedule *chaos.Schedule, d time.Duration) {
+// endure runs a schedule under a load and any ledgers, and verifies the outcome.
+func endure(t *testing.T, g chaos.Grid, load *chaos.Load, schedule *chaos.Schedule, d time.Duration, ledgers ...*chaos.Ledger) {
 	t.Helper()
 	err := schedule.Run(t.Context(), d)
 	load.Stop()
+	for _, ledger := range ledgers {
+		ledger.Stop()
+	}
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	if err == nil {
@@ -81,6 +85,9 @@ func endure(t *testing.T, g chaos.Grid, load *chaos.Load, schedule *chaos.Schedu
 	}
 	if err == nil {
 		err = load.Verify(ctx)
+		for _, ledger := range ledgers {
+			err = errors.Join(err, ledger.Verify(ctx))
+		}
 	}
 	if err != nil {
 		t.Fatalf("%v\n%s", err, schedule)

@@ -37,6 +37,8 @@ type Load struct {
 	callers *task.Group
 	// chunked is how many puts in a thousand are of a value above 1 MiB.
 	chunked int
+	// scanned narrows the callers' scans.
+	scanned node.Option
 
 	mu     sync.Mutex
 	issued int
@@ -46,8 +48,12 @@ type Load struct {
 
 // StartLoad writes the anchors, and starts callers that each pause for about the
 // given time between operations. With every fourth seed, some values are large.
+// A grid that holds records already has only the anchors scanned.
 func StartLoad(ctx context.Context, g Grid, seed uint64, callers int, pause time.Duration) (*Load, error) {
 	l := &Load{grid: g, began: time.Now(), callers: task.NewGroup(), seen: map[string]history.Op{}}
+	if status, err := g.Client(g.Running()[0]).Status(ctx); err == nil && status.Records > 0 {
+		l.scanned = node.Prefix(anchorPrefix)
+	}
 	if seed%4 == 0 {
 		l.chunked = 8
 	}
@@ -111,6 +117,29 @@ func (l *Load) Breathe(records, size int, every, lasting time.Duration) {
 			cancel()
 		}
 	})
+}
+
+// Retire reads and deletes all but the newest keys, so that a long run holds a steady
+// amount. The read is the last chance to see that a write of the key was lost.
+func (l *Load) Retire(kept int, pause time.Duration) {
+	l.callers.Go(func(ctx context.Context) {
+		for next, turn := 0, 0; task.Sleep(ctx, pause); turn++ {
+			l.mu.Lock()
+			due := next+kept < l.issued/keyLife
+			l.mu.Unlock()
+			if running := l.grid.Running(); due && len(running) > 0 && l.retire(ctx, running[turn%len(running)], next) {
+				next++
+			}
+		}
+	})
+}
+
+func (l *Load) retire(ctx context.Context, through, i int) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	key := fmt.Sprint("key/", i)
+	return l.run(ctx, through, history.Op{Kind: history.SureGet, Key: key}).Result < history.Unavailable &&
+		l.run(ctx, through, history.Op{Kind: history.Delete, Key: key}).Result < history.Unavailable
 }
 
 // Stop ends the callers.
@@ -223,7 +252,7 @@ func (l *Load) resultOf(op history.Op, err error) history.Result {
 
 // scan checks that a scan which completes has each anchor, and no key twice.
 func (l *Load) scan(ctx context.Context, through int, sure bool) {
-	var opts []node.Option
+	opts := []node.Option{l.scanned}
 	if sure {
 		opts = append(opts, node.Sure())
 	}

@@ -14,7 +14,7 @@ import (
 
 // join adds a node if the grid lets it, which during faults it need not.
 func (s *Schedule) join(ctx context.Context) {
-	if len(s.Grid.Running())+len(s.out) >= maxNodes {
+	if len(s.Members()) >= maxNodes {
 		return
 	}
 	cfg := s.Node
@@ -23,23 +23,30 @@ func (s *Schedule) join(ctx context.Context) {
 	s.note("join of %s, storing %t: %v", s.Grid.Name(max(i, s.added)), !*cfg.NoStore, err)
 	if err == nil {
 		s.added++
+		s.tally["joined"]++
 	}
 }
 
 // leave has a node begin to leave. It may well go on through later faults.
 func (s *Schedule) leave(ctx context.Context, i int, running []int) error {
-	if len(running) <= 3 || len(s.leaving) > 0 {
+	if len(running) <= 3 || len(s.leaving) > 0 || s.isVeteran(i) {
 		return nil
 	}
 	err := s.Grid.Client(i).Leave(ctx, node.Force())
 	s.note("leave of %s: %v", s.Grid.Name(i), err)
 	if err == nil {
-		return s.Grid.Kill(i)
+		return s.seeOff(i)
 	}
 	if !errors.Is(err, node.ErrRefused) {
 		s.leaving[i] = true
 	}
 	return nil
+}
+
+// seeOff clears away a node that has left.
+func (s *Schedule) seeOff(i int) error {
+	s.tally["left"]++
+	return s.Grid.Kill(i)
 }
 
 // finishLeaves asks again wherever the outcome of a leave is open.
@@ -51,7 +58,7 @@ func (s *Schedule) finishLeaves(ctx context.Context) error {
 			case errors.Is(err, node.ErrRefused):
 				return nil
 			case err == nil || s.hasLeft(ctx, i):
-				return s.Grid.Kill(i)
+				return s.seeOff(i)
 			}
 			return err
 		})
@@ -87,7 +94,7 @@ func (s *Schedule) destroy(ctx context.Context) error {
 		return err
 	}
 	status, err := Settle(ctx, s.Grid)
-	running := s.Grid.Running()
+	running := slices.DeleteFunc(s.Grid.Running(), s.isVeteran)
 	if err != nil || len(running) < 5 {
 		return err
 	}

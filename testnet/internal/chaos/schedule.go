@@ -32,6 +32,13 @@ type Schedule struct {
 	Node node.Config
 	// PowerCuts lets simulated disks lose what they have not synced.
 	PowerCuts bool
+	// Veterans is how many of the first nodes never end, so that a leak would show in
+	// them. They are frozen and cut off like any other.
+	Veterans int
+	// MinNodes, if any, is a size to which joins bring the grid back.
+	MinNodes int
+	// Calm is added to the pause before each step.
+	Calm time.Duration
 
 	random  *rand.Rand
 	began   time.Time
@@ -39,6 +46,7 @@ type Schedule struct {
 	out     map[int]absence
 	leaving map[int]bool
 	added   int
+	tally   map[string]int
 }
 
 type absence uint8
@@ -56,16 +64,25 @@ func (s *Schedule) String() string {
 // Events returns how many things have happened.
 func (s *Schedule) Events() int { return len(s.events) }
 
+// Tally returns how often each kind of thing has happened.
+func (s *Schedule) Tally() map[string]int { return s.tally }
+
+// Members lists the nodes that run or will come back. It is for the goroutine of Run.
+func (s *Schedule) Members() []int { return slices.AppendSeq(s.Grid.Running(), maps.Keys(s.out)) }
+
+// note records an event, whose first word is its kind.
 func (s *Schedule) note(format string, args ...any) {
+	kind, _, _ := strings.Cut(format, " ")
+	s.tally[kind]++
 	s.events = append(s.events, fmt.Sprintf("%12s ", time.Since(s.began).Round(time.Microsecond))+fmt.Sprintf(format, args...))
 }
 
 // Run makes things go wrong for a while, then mends all, and waits for the grid to settle.
 func (s *Schedule) Run(ctx context.Context, d time.Duration) error {
 	s.random, s.began = rand.New(rand.NewPCG(s.Seed, 0xfa017)), time.Now()
-	s.out, s.leaving, s.added = map[int]absence{}, map[int]bool{}, len(s.Grid.Running())
+	s.out, s.leaving, s.added, s.tally = map[int]absence{}, map[int]bool{}, len(s.Grid.Running()), map[string]int{}
 	for time.Since(s.began) < d {
-		task.Sleep(ctx, 5*time.Millisecond<<s.random.IntN(10))
+		task.Sleep(ctx, s.Calm+5*time.Millisecond<<s.random.IntN(10))
 		if err := s.step(ctx); err != nil {
 			return err
 		}
@@ -85,14 +102,16 @@ func (s *Schedule) step(ctx context.Context) error {
 	if len(running) == 0 || s.random.IntN(4) < len(s.out) {
 		return s.mendOne(ctx)
 	}
+	if len(s.Members()) < s.MinNodes && s.random.IntN(3) == 0 {
+		s.join(short)
+		return nil
+	}
 	i := running[s.random.IntN(len(running))]
 	switch n := s.random.IntN(100); {
 	case n < 15:
 		return s.kill(i)
 	case n < 22:
-		s.note("stop %s", s.Grid.Name(i))
-		s.out[i] = ended
-		return s.Grid.Stop(ctx, i)
+		return s.stop(ctx, i)
 	case n < 34:
 		s.note("freeze %s", s.Grid.Name(i))
 		s.out[i] = frozen
@@ -115,7 +134,21 @@ func (s *Schedule) step(ctx context.Context) error {
 	return nil
 }
 
+func (s *Schedule) isVeteran(i int) bool { return i < s.Veterans }
+
+func (s *Schedule) stop(ctx context.Context, i int) error {
+	if s.isVeteran(i) {
+		return nil
+	}
+	s.note("stop %s", s.Grid.Name(i))
+	s.out[i] = ended
+	return s.Grid.Stop(ctx, i)
+}
+
 func (s *Schedule) kill(i int) error {
+	if s.isVeteran(i) {
+		return nil
+	}
 	s.out[i] = ended
 	if g, ok := s.Grid.(*Simulated); ok && s.PowerCuts && s.random.IntN(2) == 0 {
 		s.note("power cut of %s", g.Name(i))
