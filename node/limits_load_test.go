@@ -81,7 +81,7 @@ func floodRedis(t *testing.T, n exposed) {
 }
 
 func floodPeerPort(t *testing.T, n exposed) {
-	const limit, goroutinesEach = 512, 3
+	const limit, goroutinesEach = 512, 2
 	before := measureFootprint()
 	for range limit + 200 {
 		_, _ = n.peers.open(t, "").in.ReadByte() // of the handshake, or the hang-up
