@@ -26,5 +26,7 @@ func (s *Store) runWatchdog() {
 			last, looks = step, 0
 		}
 	}
+	// The node can give its cause only once it has closed, which waits for this very disk.
+	s.cfg.Logger.Error("the disk has stopped answering, so this node ends; mend the disk, and start it again")
 	s.cfg.Failed(errors.New("the disk has stopped answering"))
 }
