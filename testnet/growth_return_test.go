@@ -59,6 +59,13 @@ func TestNodeRejoinsAfterEveryVoterHasChanged(t *testing.T) {
 		if voters := s.voters(); len(except(voters, first...)) != len(first) {
 			s.t.Fatalf("the voters %v have become %v", first, voters)
 		}
+		others := s.storing()
+		s.stop(others...)
+		for _, i := range append(s.Running(), append(others, absent)...) {
+			s.SetClock(i, 3*day)
+		}
+		s.restart(others...)
+		s.settle()
 		s.restart(absent)
 		for _, key := range s.keys() {
 			must(s.t, s.read(absent, key, node.Sure()))

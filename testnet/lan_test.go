@@ -4,12 +4,14 @@ package testnet_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/task"
 	"github.com/lhgrid/lhgrid/node"
@@ -19,6 +21,8 @@ import (
 
 // elsewhere, added to a host's number, gives an address that no host began with.
 const elsewhere = 100
+
+var outage = flag.Duration("outage", 0, "how much longer the laptop stays unplugged once it is missed")
 
 // office is a grid of processes that listen on all interfaces of their namespaces.
 // Its node i runs on host first+i.
@@ -179,7 +183,14 @@ func TestLANLaptopComesBack(t *testing.T) {
 	missed := func() bool { return o.status(0).Nodes[laptop].State == "down" }
 	must(t, o.lan.Unplug(laptop))
 	o.await("the laptop is missed", missed)
+	time.Sleep(*outage)
 	must(t, o.lan.Plug(laptop))
+	plugged := time.Now()
+	var cancel context.CancelFunc
+	o.ctx, cancel = context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	o.await("the laptop is back", func() bool { return !missed() })
+	t.Logf("it was back %s after its link", time.Since(plugged))
 	o.verify()
 
 	must(t, o.Freeze(laptop))

@@ -21,7 +21,7 @@ func TestRestoredFolderIsRefusedAndLosesNoWrite(t *testing.T) {
 		for range 3 {
 			s.restart(victim)
 			s.await("the node ends", func() bool { return s.Node(victim).Err() != nil })
-			if err := s.Kill(victim); !strings.Contains(err.Error(), "old copy") {
+			if err := s.Kill(victim); !strings.Contains(err.Error(), "old copy") || !strings.Contains(err.Error(), "join from an empty folder") {
 				s.t.Fatalf("the node ended with %v", err)
 			}
 			s.verify()

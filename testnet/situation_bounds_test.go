@@ -1,6 +1,7 @@
 package testnet_test
 
 import (
+	"bytes"
 	"context"
 	"flag"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -35,6 +37,8 @@ const (
 	maxPagesBytes = 96 << 20
 	// maxHeapBytes is for all three nodes, each of which may keep 32 MiB of its log for readers.
 	maxHeapBytes = 192 << 20
+	// maxHeapRise is far less than the values that the second half of the laps writes.
+	maxHeapRise = 8 << 20
 	// maxTableBytes is far less than the ten bytes that each write would take.
 	maxTableBytes = 16 << 10
 )
@@ -62,13 +66,15 @@ func liveHeap() int64 {
 }
 
 // overwriteLap has each writer, turn by turn, overwrite its own key, put and delete a new
-// one, and put a new one that expires.
-func (g localGrid) overwriteLap(lap, overwriters, turns int, values []byte) error {
+// one, and put a new one that expires. It notes what the writers' own keys hold in kept.
+func (g localGrid) overwriteLap(lap int, kept [][]byte, turns int, values []byte) error {
 	var writers errgroup.Group
-	for w := range overwriters {
+	for w := range kept {
 		c, random := g.Client(w%3), rand.New(rand.NewPCG(uint64(lap), uint64(w)))
+		var value []byte
 		put := func(key string, opts ...node.Option) error {
-			_, err := c.Put(g.t.Context(), key, values[random.IntN(len(values)):], opts...)
+			value = values[random.IntN(len(values)):]
+			_, err := c.Put(g.t.Context(), key, value, opts...)
 			return err
 		}
 		writers.Go(func() (err error) {
@@ -76,6 +82,7 @@ func (g localGrid) overwriteLap(lap, overwriters, turns int, values []byte) erro
 				switch fresh := fmt.Sprint(lap, "/", w, "/", turn/4); turn % 4 {
 				case 0:
 					err = put(fmt.Sprint("kept/", w))
+					kept[w] = value
 				case 1:
 					err = put(fresh)
 				case 2:
@@ -90,14 +97,25 @@ func (g localGrid) overwriteLap(lap, overwriters, turns int, values []byte) erro
 	return writers.Wait()
 }
 
+func (g localGrid) findKept(kept [][]byte) {
+	g.t.Helper()
+	for w, want := range kept {
+		got, err := g.Client(0).Get(g.ctx, fmt.Sprint("kept/", w), node.Sure())
+		if must(g.t, err); !bytes.Equal(got.Value, want) {
+			g.t.Fatalf("%s does not hold its last value", got.Key)
+		}
+	}
+}
+
 // The test is not parallel, as the nodes' heap is that of this process.
 func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
 	before, g := liveHeap(), startGrid(t, testnet.Config{}, 3, node.Config{})
 	values := noise(1, max(400, 2*minOverwrittenBytes / *overwrites))
 	overwriters := min(maxOverwriters, 1+maxLiveBytes/len(values))
 	turns := (*overwrites/overwriteLaps/overwriters + 3) / 4 * 4
+	kept, heaps := make([][]byte, overwriters), []int64(nil)
 	for lap := range overwriteLaps {
-		must(t, g.overwriteLap(lap, overwriters, turns, values))
+		must(t, g.overwriteLap(lap, kept, turns, values))
 		var cancel context.CancelFunc
 		g.ctx, cancel = context.WithTimeout(t.Context(), patience) // anew, as millions take long
 		t.Cleanup(cancel)
@@ -113,9 +131,13 @@ func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
 		})
 		heap := liveHeap() - before
 		t.Logf("after %d writes: heap %d KiB, log %d KiB, pages %d KiB", (lap+1)*turns*overwriters, heap>>10, log>>10, pages>>10)
-		if heap > maxHeapBytes {
+		if heaps = append(heaps, heap); heap > maxHeapBytes {
 			t.Fatal("the heap is too large")
 		}
+		g.findKept(kept)
+	}
+	if early, late := slices.Max(heaps[:overwriteLaps/2]), slices.Min(heaps[overwriteLaps-2:]); late > early+maxHeapRise {
+		t.Errorf("the heap has grown from %d KiB to %d", early>>10, late>>10)
 	}
 	g.checkClean()
 
@@ -128,6 +150,7 @@ func TestEndlessOverwritesKeepMemoryLogAndDiskBounded(t *testing.T) {
 	must(t, err)
 	must(t, g.Leave(g.ctx, 1))
 	g.settle()
+	g.findKept(kept)
 	if size := g.bytesIn(successor, "/files/checkpoint"); size == 0 || size > maxTableBytes {
 		t.Errorf("the successor's checkpoint has %d bytes", size)
 	}

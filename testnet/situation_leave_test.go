@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -39,16 +40,24 @@ func TestHandOverSurvivesADeathAtEachStep(t *testing.T) {
 		if s.verify(); s.isMember(source.holder) {
 			s.t.Fatal("the node that left is still a member")
 		}
+		s.restart(except(victims, source.holder)...)
+		s.verify()
 	})
 }
 
 func TestLeaveUnderWritesAndDeletesKeepsTheTolerance(t *testing.T) {
 	play(t, oneGroup(), func(s *scene) {
-		p, stop := s.offLeader(), s.startTraffic()
+		p, stop := s.offLeader(), s.startTrafficDeletingEvery(2)
 		// A slow network stretches each hand-over across many writes.
 		s.Net.SetDelay(10*time.Millisecond, 20*time.Millisecond)
+		var deletes atomic.Int64
 		for _, leaver := range []int{p.holder, p.parity[0]} {
-			writes := s.count(func(m message) bool { return m.isRequest(wire.Put) || m.isRequest(wire.Delete) })
+			writes := s.count(func(m message) bool {
+				if m.isRequest(wire.Delete) {
+					deletes.Add(1)
+				}
+				return m.isRequest(wire.Put) || m.isRequest(wire.Delete)
+			})
 			leave := s.beginLeave(leaver)
 			for len(leave) == 0 {
 				if status := s.status(); status.Tolerance < 2 {
@@ -60,7 +69,9 @@ func TestLeaveUnderWritesAndDeletesKeepsTheTolerance(t *testing.T) {
 			}
 			s.awaitEnd(leaver, node.ErrLeft)
 		}
-		stop()
+		if stop(); deletes.Load() == 0 {
+			s.t.Fatal("no delete met a leave")
+		}
 		s.verify()
 	})
 }

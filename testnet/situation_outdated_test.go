@@ -106,7 +106,9 @@ func TestOutdatedParityHolderCannotVouchForAnOutdatedHolder(t *testing.T) {
 			play(t, oneGroup(), func(s *scene) {
 				p := s.offLeader()
 				s.cutOff(p.holder, p.parity[companion])
+				must(s.t, s.Freeze(p.holder))
 				stale := s.outdate(p)
+				must(s.t, s.Thaw(p.holder))
 				asked := s.count(func(m message) bool {
 					return m.from == p.holder && m.to == p.parity[companion] && m.Kind == wire.KindAppend
 				})

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node"
@@ -92,6 +93,19 @@ func TestSplitSurvivesADeathAtEachStep(t *testing.T) {
 	})
 }
 
+func TestSplitSurvivesARebootAtEachStep(t *testing.T) {
+	steps := append([]step{seating("the target's seating")}, givingSteps()...)
+	on := stage{settings: node.GridConfig{GroupSize: 2, RebuildAfter: time.Hour}, nodes: 8, buckets: 3}
+	dieAtEachStep(t, on, steps, 0, func(s *scene, _ place, struck chan []int) {
+		for len(struck) == 0 {
+			s.overwrite(s.nextKey())
+		}
+		s.restart(s.finishOff(struck)...)
+		s.growTo(4)
+		s.verify()
+	})
+}
+
 func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 	// One record takes four seconds, and a silent node is suspected in under two.
 	const largestRecord = 1 << 20 // a larger value is cut into chunks
@@ -108,11 +122,12 @@ func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 			s.Net.SetBandwidth(bytesPerSecond)
 			return true
 		})
+		began := time.Now()
 		for i := range records {
 			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(fmt.Sprint(i), largestRecord)))
 		}
-		if s.settle(); moved.Load() == 0 {
-			s.t.Fatal("no record has moved")
+		if s.settle(); moved.Load() == 0 || time.Since(began) < largestRecord/bytesPerSecond*time.Second {
+			s.t.Fatal("no record has moved slowly")
 		}
 		for _, i := range s.Running() {
 			if self := s.statusOf(i).Self; self.Suspicions > 0 {

@@ -163,12 +163,14 @@ func (s *scene) growExactlyTo(buckets int) {
 
 // startTraffic keeps overwriting, deleting and searching the keys that exist now.
 // Any error or wrong answer fails the test.
-func (s *scene) startTraffic() (stop func()) {
+func (s *scene) startTraffic() (stop func()) { return s.startTrafficDeletingEvery(7) }
+
+func (s *scene) startTrafficDeletingEvery(turns int) (stop func()) {
 	keys, traffic := s.keys(), task.NewGroup()
 	traffic.Go(func(ctx context.Context) {
 		for turn := 0; task.Sleep(ctx, trafficPause); turn++ {
 			key, value := keys[turn%len(keys)], s.nextValue()
-			if turn%7 == 0 && s.expected()[key] != "" {
+			if turn%turns == 0 && s.expected()[key] != "" {
 				value = ""
 			}
 			if err := errors.Join(s.write(s.caller, key, value), s.read(s.caller, key, node.Sure())); err != nil {

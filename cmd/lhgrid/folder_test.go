@@ -97,8 +97,12 @@ func TestStartWhereJoinWasMeant(t *testing.T) {
 	equal(t, used.ok("get", "mine"), "v")
 
 	empty := newFolder(t)
-	empty.serve("start", loopback).stop()
+	mistake = empty.serve("start", loopback)
+	empty.run("join", invite).exits(exitFailure, "already running", "stop it first")
+	mistake.stop()
+	host.ok("put", "theirs", "v")
 	joined := empty.serve("join", invite)
+	equal(t, empty.ok("get", "theirs"), "v")
 	equal(t, len(empty.settled().Nodes), 2)
 
 	joined.stop()

@@ -20,6 +20,13 @@ func startOffice(t *testing.T, nodes int) ([]folder, []server) {
 	return folders, servers
 }
 
+// renewRecord finds the office's record, and overwrites it with "later".
+func (f folder) renewRecord() {
+	f.t.Helper()
+	equal(f.t, f.ok("get", "k", "--sure"), "v")
+	f.ok("put", "k", "later")
+}
+
 // vacate stops a node, and keeps it and all others from its address.
 func (s server) vacate() {
 	s.t.Helper()
@@ -78,7 +85,7 @@ func TestCopyOfARunningNodeIsRefusedForGood(t *testing.T) {
 			original, running := folders[nodes-1], servers[nodes-1]
 			twin := original.copied()
 			twin.run("start").exits(exitFailure, "is a copy", running.Listen, "lhgrid join", "move its folder")
-			original.ok("put", "k", "later")
+			original.renewRecord()
 
 			// Nor does it take over when the original is off.
 			running.stop()
@@ -122,7 +129,7 @@ func TestCopyOfANodeThatHasMovedIsRefused(t *testing.T) {
 			}
 
 			twin.run("start").exits(exitFailure, "is a copy", servers[0].Listen)
-			original.ok("put", "k", "later")
+			original.renewRecord()
 			original.allUp(3)
 			equal(t, original.ok("get", "k", "--sure"), "later")
 			original.ok("check")
@@ -140,25 +147,40 @@ func TestMovedFolderGoesOnAndTheOldOneIsRefused(t *testing.T) {
 	equal(t, moved.serve("start").Name, servers[2].Name)
 	folders[0].allUp(3)
 	folders[2].run("start").exits(exitFailure, "copy", "join")
-	moved.ok("put", "k", "later")
+	moved.renewRecord()
 	equal(t, folders[0].ok("get", "k", "--sure"), "later")
 }
 
-// All nodes come back on new addresses, with no mDNS. One is told where the others are.
-func TestPeersOfOneNodeBringAllTogether(t *testing.T) {
+// All nodes come back on new addresses, with no mDNS.
+func TestPeersBringAllTogether(t *testing.T) {
 	t.Parallel()
-	folders, servers := startOffice(t, 4)
-	for _, s := range servers {
-		s.vacate()
-	}
-	args := []string{"start"}
-	for _, f := range folders[1:] {
-		args = append(args, "--peer", f.serve("start").Listen)
-	}
-	folders[0].serve(args...)
-	for _, f := range folders {
-		f.allUp(4)
-		equal(t, f.ok("get", "k", "--sure"), "v")
+	for name, restart := range map[string]func(hub folder, others []folder){
+		"one names all": func(hub folder, others []folder) {
+			args := []string{"start"}
+			for _, f := range others {
+				args = append(args, "--peer", f.serve("start").Listen)
+			}
+			hub.serve(args...)
+		},
+		"all name one": func(hub folder, others []folder) {
+			addr := hub.serve("start").Listen
+			for _, f := range others {
+				f.serve("start", "--peer", addr)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			folders, servers := startOffice(t, 4)
+			for _, s := range servers {
+				s.vacate()
+			}
+			restart(folders[0], folders[1:])
+			for _, f := range folders {
+				f.allUp(4)
+				equal(t, f.ok("get", "k", "--sure"), "v")
+			}
+		})
 	}
 }
 

@@ -46,6 +46,9 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 	opt := badger.DefaultOptions(dir).
 		WithLogger(badgerLog{log}).
 		WithMetricsEnabled(false).
+		// The node locks its whole folder. Badger's lock would outlive Close in any
+		// child that the program has just forked.
+		WithBypassLockGuard(true).
 		WithSyncWrites(true).
 		WithDetectConflicts(false).
 		WithValueThreshold(inlineBytes).

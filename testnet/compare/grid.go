@@ -11,7 +11,6 @@ import (
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/node"
 	"github.com/lhgrid/lhgrid/testnet"
-	"github.com/lhgrid/lhgrid/testnet/loadstore"
 )
 
 const (
@@ -129,8 +128,8 @@ func (g *grid) requireInRAM(ctx context.Context) error {
 	return err
 }
 
-func (g *grid) store() loadstore.Store { return loadstore.Store{Client: g.client.Client} }
+func (g *grid) store() gridStore { return gridStore{client: g.client.Client} }
 
-func (g *grid) sureStore() loadstore.Store {
-	return loadstore.Store{Client: g.client.Client, Search: node.Sure()}
+func (g *grid) sureStore() gridStore {
+	return gridStore{client: g.client.Client, search: node.Sure()}
 }

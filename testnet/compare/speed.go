@@ -5,7 +5,6 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/node"
-	"github.com/lhgrid/lhgrid/testnet/loadstore"
 )
 
 // test is how a metric of speed is measured.
@@ -51,7 +50,7 @@ func (s *session) gridStriped(ctx context.Context) error {
 	writers, readers := load.Workload{Callers: few, Batch: 1, PutShare: 1}, load.Workload{Callers: few, Batch: 1}
 	return s.withGrid(ctx, setup{sync: node.SyncAlways}, records, func(g *grid) error {
 		err := g.sample(ctx, test{wholePut, drive(writers, g.store(), records).rate()}, test{wholeGet, drive(readers, g.store(), records).rate()})
-		striped := loadstore.Store{Client: g.client.Client, Striped: true}
+		striped := gridStore{client: g.client.Client, striped: true}
 		if err == nil {
 			err = records.Fill(ctx, striped)
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/duration"
 	"github.com/lhgrid/lhgrid/node/internal/api"
 )
 
@@ -58,7 +59,7 @@ func (q *query) set(name, value string) (want string) {
 		if _, err := strconv.ParseFloat(value, 64); err == nil {
 			value += "s"
 		}
-		if q.ttl, err = time.ParseDuration(value); err != nil || q.ttl <= 0 {
+		if q.ttl, err = duration.Parse(value); err != nil || q.ttl <= 0 {
 			return "a positive duration such as 90s or 24h"
 		}
 	case "limit":
@@ -70,7 +71,7 @@ func (q *query) set(name, value string) (want string) {
 			return "a positive number of bytes"
 		}
 	case "expires":
-		if q.expires, err = time.ParseDuration(value); err != nil || q.expires <= 0 {
+		if q.expires, err = duration.Parse(value); err != nil || q.expires <= 0 {
 			return "a positive duration such as 24h"
 		}
 	default:

@@ -12,7 +12,6 @@ import (
 
 	"github.com/lhgrid/lhgrid/internal/load"
 	"github.com/lhgrid/lhgrid/node"
-	"github.com/lhgrid/lhgrid/testnet/loadstore"
 )
 
 const (
@@ -51,17 +50,6 @@ type bench struct {
 	records *load.Records
 }
 
-// patientStore always awaits a put's outcome: an abandoned one could land after the deletes.
-type patientStore struct{ load.Store }
-
-func (s patientStore) Put(ctx context.Context, keys []string, values [][]byte) error {
-	return s.Store.Put(context.WithoutCancel(ctx), keys, values)
-}
-
-func (b bench) store(search node.Option) load.Store {
-	return patientStore{loadstore.Store{Client: b.client, Search: search}}
-}
-
 // Run stores the records, measures, and deletes them, even if ctx has ended.
 func Run(ctx context.Context, client *node.Client, cfg Config) ([]Figures, error) {
 	// Without a node there is nothing to delete, and no reason to say so.
@@ -86,7 +74,7 @@ func Run(ctx context.Context, client *node.Client, cfg Config) ([]Figures, error
 
 func (b bench) prepare(ctx context.Context) error {
 	defer b.Progress("Storing records")()
-	if err := b.records.Fill(ctx, b.store(node.Option{})); err != nil {
+	if err := b.records.Fill(ctx, store{client: b.client}); err != nil {
 		return err
 	}
 	for start := time.Now(); time.Since(start) < settleWait; time.Sleep(settlePoll) {
@@ -100,7 +88,7 @@ func (b bench) prepare(ctx context.Context) error {
 func (b bench) measure(ctx context.Context) ([]Figures, error) {
 	calls := func(w load.Workload, search node.Option) func() (*load.Result, error) {
 		w.Callers, w.Batch, w.Duration = b.Callers, b.Batch, b.Duration
-		return func() (*load.Result, error) { return w.Run(ctx, b.store(search), b.records) }
+		return func() (*load.Result, error) { return w.Run(ctx, store{b.client, search}, b.records) }
 	}
 	var plain node.Option
 	var all []Figures
