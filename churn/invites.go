@@ -14,8 +14,6 @@ import (
 const (
 	// maxInvites bounds the invites that are valid at once.
 	maxInvites = 100
-	// maxInviteLife keeps a forgotten invite from holding its place, and the door, for ever.
-	maxInviteLife = 366 * 24 * time.Hour
 	// invitePoll is how soon the leader looks at the invites again, as its clock may jump.
 	invitePoll = time.Minute
 )
@@ -35,8 +33,8 @@ func addInvite(d *grid.Draft, m *wire.Invite, now time.Time) error {
 	switch {
 	case len(m.Digest) != sha256.Size:
 		return wire.Errorf(wire.Malformed, "an invite's digest of %d bytes", len(m.Digest))
-	case m.Seconds > int64(maxInviteLife/time.Second):
-		return refuse("an invite lasts %dh at most; ask for a shorter one", int(maxInviteLife.Hours()))
+	case m.Seconds > int64(wire.MaxInviteLife/time.Second):
+		return refuse("an invite lasts %dh at most; ask for a shorter one", int(wire.MaxInviteLife.Hours()))
 	case slices.ContainsFunc(valid, func(i grid.Invite) bool { return slices.Equal(i.Digest, m.Digest) }):
 		return nil // the request was repeated
 	case len(valid) >= maxInvites:

@@ -67,18 +67,18 @@ func TestInvitesAreBoundedInNumberAndLife(t *testing.T) {
 	invite := func(secret int, life time.Duration) error {
 		return addInvite(d, &wire.Invite{Digest: InviteDigest([]byte{byte(secret)}), Seconds: int64(life / time.Second)}, now)
 	}
-	if err := invite(0, maxInviteLife+time.Second); wire.CauseOf(err) != wire.Refused {
+	if err := invite(0, wire.MaxInviteLife+time.Second); wire.CauseOf(err) != wire.Refused {
 		t.Errorf("too long a life got the error %v", err)
 	}
 	for i := range 2 * maxInvites { // each request comes twice
-		if err := invite(i/2, maxInviteLife); err != nil {
+		if err := invite(i/2, wire.MaxInviteLife); err != nil {
 			t.Fatalf("request %d got the error %v", i, err)
 		}
 	}
 	if err := invite(maxInvites, time.Hour); wire.CauseOf(err) != wire.Refused {
 		t.Errorf("one invite too many got the error %v", err)
 	}
-	now = now.Add(maxInviteLife)
+	now = now.Add(wire.MaxInviteLife)
 	if err := invite(maxInvites, time.Hour); err != nil || len(d.Invites) != 1 {
 		t.Errorf("after all have expired, %d are kept, with the error %v", len(d.Invites), err)
 	}

@@ -131,6 +131,7 @@ func obstacleToAbandon(ctx context.Context, p *peer.Peer) (string, error) {
 	return "", nil
 }
 
+// hashInvite ignores white space, as a mail may have wrapped the line.
 func hashInvite(invite string) string {
-	return fmt.Sprintf("%x", sha256.Sum256([]byte(strings.TrimSpace(invite))))
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(strings.Fields(invite), ""))))
 }

@@ -50,3 +50,26 @@ func TestNodeThatComesBackInANewerVersionIsNamedOnBothSides(t *testing.T) {
 		}
 	})
 }
+
+// Most of an office has upgraded, and someone runs recover on a node that has not.
+func TestRecoverGivesUpNoNodeThatOnlySpeaksAnotherVersion(t *testing.T) {
+	play(t, stage{nodes: 3, buckets: 1}, func(s *scene) {
+		s.overwrite(s.nextKey())
+		const behind = 0
+		upgraded := except(s.storing(), behind)
+		s.stop(upgraded...)
+		for _, i := range upgraded {
+			s.SetWireVersion(i, 2)
+		}
+		s.restart(upgraded...)
+		_, err := s.Client(behind).Recover(s.ctx, node.Force())
+		s.mustFail(err, node.ErrRefused, "wire version 2")
+
+		s.kill(upgraded...)
+		recovery, err := s.Client(behind).Recover(s.ctx, node.Force())
+		if must(s.t, err); !recovery.Done || len(recovery.Evicted) != len(upgraded) {
+			s.t.Fatalf("once they have stopped: %+v", recovery)
+		}
+		s.verify()
+	})
+}

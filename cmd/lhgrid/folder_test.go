@@ -108,7 +108,7 @@ func TestStartWhereJoinWasMeant(t *testing.T) {
 	joined.stop()
 	empty.run("join", otherInvite).exits(exitFailure, "has other nodes")
 	empty.run("start", "--parity=2").exits(exitUsage, "fixed")
-	equal(t, empty.serve("join", invite).Name, joined.Name)
+	equal(t, empty.serve("join", invite[:20]+"\n"+invite[20:]).Name, joined.Name)
 	equal(t, len(empty.settled().Nodes), 2)
 	hosting.stop()
 }
@@ -119,6 +119,7 @@ func TestBadInvites(t *testing.T) {
 	host := newFolder(t)
 	host.serve("start", loopback)
 	host.run("invite", "--expires=0").exits(exitUsage)
+	host.run("invite", "--expires=400d").exits(exitUsage, "366 days")
 	invite, brief := host.ok("invite"), host.ok("invite", "--expires=1s")
 	expired := time.After(time.Second)
 

@@ -52,8 +52,8 @@ type pages struct {
 	calls  sync.WaitGroup
 }
 
-// OpenPages opens or creates a page store, which has dir to itself. The logger
-// may be nil. On Windows, Badger cannot sync: what is written survives the
+// OpenPages opens or creates a page store, for which the caller has locked dir. The
+// logger may be nil. On Windows, Badger cannot sync: what is written survives the
 // process, but a power cut may take the latest pages, or all of them. Flushing its
 // files after each Write would not mend that, since a compaction deletes old tables
 // before anything outside Badger can flush the new ones.

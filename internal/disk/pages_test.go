@@ -111,9 +111,6 @@ func TestMisuseIsAnError(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
-	if _, err := OpenPages(dir, nil); err == nil {
-		t.Error("opened a store twice")
-	}
 	must(t, p.Close())
 	if _, err := p.Get(nil); !errors.Is(err, fs.ErrClosed) {
 		t.Errorf("got %v", err)

@@ -14,6 +14,8 @@ const (
 )
 
 // Settings are fixed when a grid is created.
+//
+// The names of the fields are keys in node.json.
 type Settings struct {
 	GroupSize      int   // m, the data buckets of a group
 	Parity         int   // the least k, the parity buckets of a group

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"time"
+
 	"github.com/lhgrid/lhgrid/internal/codec"
 	"github.com/lhgrid/lhgrid/internal/grid"
 	"github.com/lhgrid/lhgrid/internal/lh"
@@ -119,6 +121,9 @@ func (m *Leave) Code(c *codec.Coder) { codec.Flags(c, &m.Force, &m.Depart, &m.Se
 type Evict struct{ Node grid.NodeID }
 
 func (m *Evict) Code(c *codec.Coder) { codec.Int(c, &m.Node) }
+
+// MaxInviteLife keeps a forgotten invite from holding its place, and the door, for ever.
+const MaxInviteLife = 366 * 24 * time.Hour
 
 // Invite registers the digest of an invite's secret.
 type Invite struct {

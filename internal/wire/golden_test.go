@@ -50,6 +50,13 @@ func booleans(v reflect.Value, path string) map[string]reflect.Value {
 	return found
 }
 
+func slotSizes() (sizes []int) {
+	for c := range slot.Class(slot.Classes) {
+		sizes = append(sizes, c.Size())
+	}
+	return sizes
+}
+
 // encodings has a line for each sample, with its kind if it has one, and for each set of numbers.
 func encodings() (lines []string) {
 	for _, v := range append(samples(), filled[change.Change]()) {
@@ -74,6 +81,10 @@ func encodings() (lines []string) {
 		fmt.Sprintln("forms:", slot.Whole, slot.Chunked, slot.Striped, slot.Chunk, slot.Pending),
 		fmt.Sprintln("presences:", grid.Up, grid.Away, grid.Down, grid.Left, grid.Evicted),
 		fmt.Sprintln("phases:", grid.Steady, grid.Splitting, grid.Announcing, grid.Merging, grid.Widening, grid.Clearing),
+		fmt.Sprintln("bytes of a segment's part:", wire.PartBytes),
+		fmt.Sprintln("first revision of era 1:", uint64(grid.Era(1).First())),
+		fmt.Sprintf("keys of a chunk and an intent: %x %x", slot.UploadID{}.ChunkKey(1), slot.UploadID{}.IntentKey()),
+		fmt.Sprintln("bytes of slots:", slotSizes()),
 	)
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/lhgrid/lhgrid/store"
 )
 
+// The names of the files are part of the stored format.
 const (
 	// mapFile holds the map with which the node entered, and makes a machine a
 	// member. The store remembers the later ones.

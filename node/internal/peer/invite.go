@@ -90,8 +90,8 @@ func CheckInvite(text string) error {
 
 // Invite implements api.Backend.
 func (p *Peer) Invite(ctx context.Context, expires time.Duration) (string, error) {
-	if expires < time.Second {
-		return "", fmt.Errorf("%w: an invite must last at least a second, not %s", api.ErrInvalid, expires)
+	if expires < time.Second || expires > wire.MaxInviteLife {
+		return "", fmt.Errorf("%w: an invite lasts from a second to %d days, not %s", api.ErrInvalid, wire.MaxInviteLife/(24*time.Hour), expires)
 	}
 	i := invite{grid: p.net.Map().Grid, secret: make([]byte, secretBytes)}
 	_, _ = rand.Read(i.secret) // it never fails

@@ -30,6 +30,12 @@ func (p *Peer) Recover(ctx context.Context, act bool) (api.Recovery, error) {
 	if err != nil {
 		return api.Recovery{}, fmt.Errorf("%w: %w", api.ErrUnavailable, err)
 	}
+	for _, id := range r.GiveUp.Nodes {
+		if v := p.net.OtherVersion(id); v != nil {
+			return api.Recovery{}, fmt.Errorf("%w: %s is not lost, but speaks wire version %d and this node %d; upgrade the older one, or stop %[2]s to give it up",
+				api.ErrRefused, r.Map.Name(id), v.Theirs, v.Ours)
+		}
+	}
 	account := api.Recovery{Needed: r.Needed(), NewCoordinator: r.NewCoordinator, Evicted: []string{}, Losses: []api.Loss{}}
 	for _, id := range r.GiveUp.Nodes {
 		account.Evicted = append(account.Evicted, r.Map.Name(id))

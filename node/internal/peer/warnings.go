@@ -23,7 +23,7 @@ func warnings(s survey) []api.Warning {
 	if short := s.names(func(n *grid.Node) bool { return !n.Gone() && (n.Short || s.usages[n.ID].Stuck) }); short != "" {
 		warn("disk-short", "The disks of these nodes are full or nearly so: %s. Their groups take no more, and a node that cannot write at all counts as down. Make room there, and all resumes.", short)
 	}
-	if absent := s.names(func(n *grid.Node) bool { return !n.Gone() && !n.NoStore && n.Presence != grid.Up }); absent != "" {
+	if absent := s.names(s.isNotRunning); absent != "" {
 		warn("nodes-absent", "Not running: %s. Start them again, or evict those that are gone for good.", absent)
 	}
 	if !s.Leads {
@@ -73,6 +73,10 @@ func (s survey) names(match func(*grid.Node) bool) string {
 		names = append(names, s.Name(id))
 	}
 	return strings.Join(names, ", ")
+}
+
+func (s survey) isNotRunning(n *grid.Node) bool {
+	return !n.Gone() && !n.NoStore && n.Presence != grid.Up && s.otherVersion(n.ID) == nil
 }
 
 func (s survey) otherVersions() string {
