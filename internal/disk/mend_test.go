@@ -51,6 +51,24 @@ func flip(t *testing.T, path string, offset int) {
 	must(t, overwrite(path, offset, []byte{^read(t, path)[offset]}))
 }
 
+func TestSoundLogIsToldFromADamagedOneWindowByWindow(t *testing.T) {
+	dir := t.TempDir()
+	p := open(t, dir)
+	writeRange(t, p, 0, 30, 100<<10)
+	writeRange(t, p, 30, 31, platform.MaxPageBytes)
+	must(t, p.Close())
+	log := glob(t, dir, "*.vlog")[0]
+	for _, at := range []int{logHeadBytes, windowBytes, len(read(t, log)) - 1} {
+		if !isSound(log) {
+			t.Fatal("a sound log would be read whole")
+		}
+		if flip(t, log, at); isSound(log) {
+			t.Errorf("damage at %d goes unseen", at)
+		}
+		flip(t, log, at)
+	}
+}
+
 func TestCollectionKeepsThePagesBehindDamage(t *testing.T) {
 	const size, count = 64 << 10, 20
 	dir := t.TempDir()

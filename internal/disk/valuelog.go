@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/lhgrid/lhgrid/internal/platform"
 )
 
 // This file reads Badger's logs and its counts of garbage, in Badger's formats.
@@ -26,6 +29,9 @@ const (
 	// fillerBytes is the size of a filler with no value. Every real entry is larger.
 	fillerBytes = 2 + 1 + binary.MaxVarintLen32 + 1 + 1 + versionBytes + crc32.Size
 
+	// windowBytes is how much of a sound log is in memory at once. Any page fits.
+	windowBytes = platform.MaxPageBytes + 2*maxKeyBytes
+
 	// garbageName has a log's number and its bytes of garbage, eight bytes each, for
 	// log after log, up to a number of zero.
 	garbageName  = "DISCARD"
@@ -40,6 +46,9 @@ func valueLogPath(dir string, number uint64) string {
 // deletion of no page. Badger takes the first bad entry for the log's end, and would
 // throw away every good page behind it. The pages in the stretch stay unreadable.
 func bridgeDamage(path string) error {
+	if isSound(path) {
+		return nil
+	}
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -63,6 +72,27 @@ func bridgeDamage(path string) error {
 		at = next
 	}
 	return nil
+}
+
+// isSound reports whether a log is whole entries to its end, without reading it all into memory.
+func isSound(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	crc, window := crc32.MakeTable(crc32.Castagnoli), make([]byte, windowBytes)
+	for at := int64(logHeadBytes); ; {
+		n, err := file.ReadAt(window, at)
+		rest := window[:n]
+		for size := entrySize(rest, crc); size > 0; size = entrySize(rest, crc) {
+			rest = rest[size:]
+		}
+		if len(rest) == n {
+			return errors.Is(err, io.EOF) && len(bytes.TrimRight(rest, "\x00")) == 0
+		}
+		at += int64(n - len(rest))
+	}
 }
 
 // cutWildEntry ends a memtable's log at an entry that claims more than the file has.

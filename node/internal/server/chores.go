@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/lhgrid/lhgrid/internal/change"
@@ -26,6 +27,8 @@ const (
 	chorePause = 200 * time.Millisecond
 	// maxChoreRetry is the longest pause after a chore has failed.
 	maxChoreRetry = 10 * time.Second
+	// maxTurn is how long one bucket's round of upkeep holds up those of the others.
+	maxTurn = time.Second
 	// clockPause is how soon a chore that waits for the wall clock looks at it again.
 	clockPause = time.Minute
 )
@@ -71,6 +74,20 @@ func (h *holder) tend(woken task.Signal, chore func() (again time.Duration, err 
 	}
 }
 
+// doInTurn is do for upkeep that falls due in all buckets at once. A node's buckets take
+// turns, or their witnesses would have all those rounds in memory together.
+func (h *holder) doInTurn(stage func() error) error {
+	select {
+	case h.turn <- struct{}{}:
+	case <-h.ctx.Done():
+		return errRetired
+	}
+	yield := sync.OnceFunc(func() { <-h.turn })
+	defer yield()
+	defer time.AfterFunc(maxTurn, yield).Stop()
+	return h.do(h.ctx, false, stage)
+}
+
 // tidy deletes what splits have left behind, repacks, and keeps the roll of pupils.
 func (h *holder) tidy() error {
 	h.mu.Lock()
@@ -95,7 +112,7 @@ func (h *holder) tidy() error {
 	// While the file is changing, a further split may well take half of them anyway.
 	for len(h.bucket.Stragglers(1)) > 0 && h.Net.Map().Phase == grid.Steady {
 		moved := 0
-		err := h.do(h.ctx, false, func() (err error) {
+		err := h.doInTurn(func() (err error) {
 			if err = mayWrite(); err == nil {
 				moved, err = h.repack()
 			}

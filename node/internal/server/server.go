@@ -51,7 +51,8 @@ type Server struct {
 	// holders is replaced, never changed, and only under the keeper's lock.
 	holders  atomic.Pointer[map[lh.BucketID]*holder]
 	overflow task.Signal
-	filters  atomic.Int32 // pages that are being filtered
+	filters  atomic.Int32  // pages that are being filtered
+	turn     chan struct{} // full while a bucket has its turn at upkeep
 
 	spareOps, spareWitnessings sync.Pool
 
@@ -63,6 +64,7 @@ type Server struct {
 // New returns a server, and adds its handlers to the net.
 func New(cfg Config) *Server {
 	s := &Server{Config: cfg, tasks: task.NewGroup(), overflow: task.NewSignal(), start: task.NewSignal()}
+	s.turn = make(chan struct{}, 1)
 	s.waiting.woken = task.NewSignal()
 	s.absences.since = map[grid.NodeID]time.Time{}
 	s.holders.Store(&map[lh.BucketID]*holder{})
