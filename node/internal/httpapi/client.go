@@ -39,6 +39,7 @@ func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
 		},
 		WriteBufferSize:        streamBufferBytes,
 		DisableCompression:     true,
+		MaxConnsPerHost:        maxClientConns,
 		MaxIdleConnsPerHost:    maxIdleConns,
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}}

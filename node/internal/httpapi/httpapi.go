@@ -89,6 +89,9 @@ const (
 	streamBufferBytes = 64 << 10
 	// maxIdleConns is how many concurrent callers reuse their connections.
 	maxIdleConns = 64
+	// maxClientConns makes further callers wait in the client, well before the node's
+	// socket would refuse them, and with them the commands of its owner.
+	maxClientConns = 1024
 )
 
 // defaultInviteLife applies to a request for an invite that names no expiry.

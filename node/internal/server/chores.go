@@ -27,7 +27,7 @@ const (
 	chorePause = 200 * time.Millisecond
 	// maxChoreRetry is the longest pause after a chore has failed.
 	maxChoreRetry = 10 * time.Second
-	// maxTurn is how long one bucket's round of upkeep holds up those of the others.
+	// maxTurn is how long one bucket's round of repacking holds up those of the others.
 	maxTurn = time.Second
 	// clockPause is how soon a chore that waits for the wall clock looks at it again.
 	clockPause = time.Minute
@@ -74,8 +74,8 @@ func (h *holder) tend(woken task.Signal, chore func() (again time.Duration, err 
 	}
 }
 
-// doInTurn is do for upkeep that falls due in all buckets at once. A node's buckets take
-// turns, or their witnesses would have all those rounds in memory together.
+// doInTurn is do for repacking, which falls due in all buckets at once. A node's buckets
+// take turns, or their witnesses would have all those rounds in memory together.
 func (h *holder) doInTurn(stage func() error) error {
 	select {
 	case h.turn <- struct{}{}:

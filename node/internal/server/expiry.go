@@ -21,7 +21,7 @@ func (h *holder) expire() (again time.Duration, err error) {
 		return h.until(next), err
 	}
 	deleted := 0
-	err = h.doInTurn(func() (err error) {
+	err = h.do(h.ctx, false, func() (err error) {
 		deleted, err = h.deleteExpired(due, now)
 		return err
 	})

@@ -52,7 +52,7 @@ type Server struct {
 	holders  atomic.Pointer[map[lh.BucketID]*holder]
 	overflow task.Signal
 	filters  atomic.Int32  // pages that are being filtered
-	turn     chan struct{} // full while a bucket has its turn at upkeep
+	turn     chan struct{} // full while a bucket has its turn at repacking
 
 	spareOps, spareWitnessings sync.Pool
 
