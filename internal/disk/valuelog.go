@@ -80,7 +80,7 @@ func isSound(path string) bool {
 	if err != nil {
 		return false
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	crc, window := crc32.MakeTable(crc32.Castagnoli), make([]byte, windowBytes)
 	for at := int64(logHeadBytes); ; {
 		n, err := file.ReadAt(window, at)

@@ -40,7 +40,7 @@ func TestCrowdOfCallersWaitsInTheClient(t *testing.T) {
 }
 
 func answerWhenTold(conn net.Conn, answer <-chan struct{}) {
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	for in := bufio.NewReader(conn); ; {
 		if _, err := http.ReadRequest(in); err != nil {
 			return

@@ -113,7 +113,7 @@ func (l *Ledger) read(ctx context.Context, c *node.Client, page int) error {
 	items, err := c.GetBatch(ctx, keys, node.Sure())
 	for j, item := range items {
 		if item.Err == nil || errors.Is(item.Err, node.ErrNotFound) {
-			l.confirm(page*pageRecords+j, item.Record.Value)
+			l.confirm(page*pageRecords+j, item.Value)
 		}
 	}
 	return errors.Join(err, l.fault)
