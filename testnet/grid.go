@@ -20,8 +20,9 @@ import (
 )
 
 const (
-	loopback   = "127.0.0.1:0"
-	inviteLife = time.Hour
+	loopback = "127.0.0.1:0"
+	// inviteLife is short, since each join gets its own, and a grid keeps only so many.
+	inviteLife = time.Minute
 )
 
 // Config describes a local grid.

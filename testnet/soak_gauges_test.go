@@ -72,6 +72,7 @@ func (w *gauges) read(ctx context.Context, lap, veterans int) {
 		note(w.Name(i)+" open files", numberAfter(metrics, "process_open_fds "))
 	}
 	note("a mean node's disk, MiB", disk)
+	note("running nodes", float64(len(running))) // The fewer they are, the more each must hold.
 }
 
 // numberAfter returns the number that follows the start of a line, or zero.
