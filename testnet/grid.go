@@ -23,6 +23,9 @@ const (
 	loopback = "127.0.0.1:0"
 	// inviteLife is short, since each join gets its own, and a grid keeps only so many.
 	inviteLife = time.Minute
+	// stateFile is in a node's folder once a join has begun. From then on, a start
+	// without an invite goes on with that grid or is refused, and never creates one.
+	stateFile = "node.json"
 )
 
 // Config describes a local grid.
@@ -86,6 +89,7 @@ func New(cfg Config) (*Grid, error) {
 
 // Add starts one more node and returns its number. The first node creates the
 // grid. Of cfg, only Memory, Disk, RebuildRate, NoStore, Gossip, HTTP and Redis count.
+// After an error, the next Add goes on with the same node.
 func (g *Grid) Add(ctx context.Context, cfg node.Config) (int, error) {
 	return g.add(ctx, g.cfg.Binary, cfg)
 }
@@ -114,14 +118,7 @@ func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, er
 		Memory: cfg.Memory, Disk: cfg.Disk, RebuildRate: cfg.RebuildRate, NoStore: cfg.NoStore, Gossip: cfg.Gossip,
 		HTTP: cfg.HTTP, Redis: cfg.Redis,
 	}}
-	first := m.cfg
-	var err error
-	if i == 0 {
-		first.Grid = g.cfg.Grid
-	} else if first.Invite, err = g.invite(ctx); err != nil {
-		return 0, err
-	}
-	running, err := m.launch(ctx, first)
+	running, err := g.enter(ctx, m, i == 0)
 	if err != nil {
 		return 0, err
 	}
@@ -129,6 +126,25 @@ func (g *Grid) add(ctx context.Context, binary string, cfg node.Config) (int, er
 		return 0, errors.Join(err, running.kill())
 	}
 	return i, g.adopt(running, func() { m.running, g.members = running, append(g.members, m) })
+}
+
+// enter starts a node for the first time. An Add that was cut short may have made its
+// folder a member's, which no other invite would get in.
+func (g *Grid) enter(ctx context.Context, m *member, founder bool) (_ instance, err error) {
+	first := m.cfg
+	if founder {
+		first.Grid = g.cfg.Grid
+		return m.launch(ctx, first)
+	}
+	if _, err := os.Stat(filepath.Join(first.Dir, stateFile)); err == nil {
+		if running, err := m.launch(ctx, first); err == nil || ctx.Err() != nil {
+			return running, err
+		}
+	}
+	if first.Invite, err = g.invite(ctx); err != nil {
+		return nil, err
+	}
+	return m.launch(ctx, first)
 }
 
 func (g *Grid) invite(ctx context.Context) (string, error) {

@@ -27,6 +27,8 @@ const (
 	maxRise = 1.25
 	// minGaugedTime is the shortest run in which they fill during that lap.
 	minGaugedTime = 30 * time.Minute
+	// With a lower level of running nodes, joins have failed, and the run shows little.
+	runningNodes, minRunning = "running nodes", 5
 )
 
 // gauges watches what the nodes of a grid use.
@@ -72,7 +74,7 @@ func (w *gauges) read(ctx context.Context, lap, veterans int) {
 		note(w.Name(i)+" open files", numberAfter(metrics, "process_open_fds "))
 	}
 	note("a mean node's disk, MiB", disk)
-	note("running nodes", float64(len(running))) // The fewer they are, the more each must hold.
+	note(runningNodes, float64(len(running)))
 }
 
 // numberAfter returns the number that follows the start of a line, or zero.
@@ -126,6 +128,12 @@ func (w *gauges) requireFlat() {
 			}
 		}
 		w.t.Logf("%-28s %4.0f, peak %.0f", name, levels, peak)
+		if name == runningNodes {
+			if least := slices.Min(levels[:]); w.lasting >= minGaugedTime && least < minRunning {
+				w.t.Errorf("the grid dwindled to %.0f running nodes", least)
+			}
+			continue
+		}
 		early, late := slices.Max(levels[1:gaugeLaps/2]), (levels[gaugeLaps-2]+levels[gaugeLaps-1])/2
 		if w.lasting >= minGaugedTime && (late == 0 || late > maxRise*early) {
 			w.t.Errorf("%s went from %.0f to %.0f", name, early, late)
