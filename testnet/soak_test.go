@@ -58,7 +58,11 @@ func TestSoak(t *testing.T) {
 	load, err := chaos.StartLoad(g.ctx, g, *firstSeed<<2, 8, 40*time.Millisecond)
 	must(t, err)
 	load.Retire(retiredAfter, 50*time.Millisecond)
-	schedule := &chaos.Schedule{Grid: g, Seed: *firstSeed, Node: each, Veterans: soakVeterans, MinNodes: soakNodes, Calm: time.Second}
+	// What a node uses follows the number of its peers, so that is steady too.
+	schedule := &chaos.Schedule{
+		Grid: g, Seed: *firstSeed, Node: each, Calm: time.Second,
+		Veterans: soakVeterans, MinNodes: soakNodes, MaxNodes: soakNodes + 1,
+	}
 	lan.members = schedule.Members
 
 	gauges := watchGauges(g.localGrid, soakVeterans, *soakTime)

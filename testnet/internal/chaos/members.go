@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,7 +15,7 @@ import (
 
 // join adds a node if the grid lets it, which during faults it need not.
 func (s *Schedule) join(ctx context.Context) {
-	if len(s.Members()) >= maxNodes {
+	if len(s.Members()) >= cmp.Or(s.MaxNodes, defaultMaxNodes) {
 		return
 	}
 	cfg := s.Node

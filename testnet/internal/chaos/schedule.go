@@ -20,7 +20,8 @@ const (
 	// stepTimeout bounds one step of a schedule, and settleTimeout the final repair.
 	stepTimeout   = 4 * time.Second
 	settleTimeout = 2 * time.Minute
-	maxNodes      = 14
+
+	defaultMaxNodes = 14
 )
 
 // Schedule is a seeded series of faults. Any number of nodes may be out at once.
@@ -37,6 +38,8 @@ type Schedule struct {
 	Veterans int
 	// MinNodes, if any, is a size to which joins bring the grid back.
 	MinNodes int
+	// MaxNodes is the size at which no more join. Zero means defaultMaxNodes.
+	MaxNodes int
 	// Calm is added to the pause before each step.
 	Calm time.Duration
 
