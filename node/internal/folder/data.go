@@ -2,22 +2,19 @@ package folder
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"runtime"
 )
 
 // Key returns the node's private key, or an error that matches fs.ErrNotExist.
-func (f *Folder) Key() ([]byte, error) { return os.ReadFile(f.path(dataName, keyName)) }
+func (f *Folder) Key() ([]byte, error) { return read(f.path(dataName, keyName)) }
 
 // SoundKey returns the key if it passes a check, and otherwise its twin. It mends one
 // from the other, since no other node could supply the key.
 func (f *Folder) SoundKey(sound func(key []byte) bool) ([]byte, error) {
 	path := f.path(dataName, keyName)
 	key, err := f.Key()
-	twin, _ := os.ReadFile(path + twinSuffix) // a missing one is not sound
+	twin, _ := read(path + twinSuffix) // a missing one is not sound
 	switch {
 	case sound(key) && bytes.Equal(key, twin):
 		return key, nil
@@ -53,31 +50,4 @@ func (f *Folder) Erase() error {
 		return err
 	}
 	return syncDir(f.dir)
-}
-
-// replace durably sets a file's contents. A crash leaves the old or the new.
-func replace(path string, data []byte) error {
-	temp, err := os.OpenFile(path+tempSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, privateFile)
-	if err != nil {
-		return err
-	}
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temp.Name(), path); err != nil {
-		return err
-	}
-	return syncDir(filepath.Dir(path))
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // It cannot sync a folder.
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

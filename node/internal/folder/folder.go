@@ -109,7 +109,7 @@ func inspect(dir string) (marked bool, err error) {
 	if len(entries) == 0 {
 		return false, nil
 	}
-	text, err := os.ReadFile(filepath.Join(dir, formatName))
+	text, err := read(filepath.Join(dir, formatName))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return false, err
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 
 	"github.com/lhgrid/lhgrid/internal/grid"
 )
@@ -61,7 +60,7 @@ type Flags struct {
 // Load returns the saved state, or the zero State if none was saved.
 func (f *Folder) Load() (State, error) {
 	var s State
-	text, err := os.ReadFile(f.path(stateName))
+	text, err := read(f.path(stateName))
 	if errors.Is(err, fs.ErrNotExist) {
 		return s, nil
 	}

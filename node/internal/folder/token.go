@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"strings"
 
 	"github.com/lhgrid/lhgrid/node/internal/api"
@@ -20,7 +19,7 @@ const (
 // Token returns the password of the gateways, and draws one if there is none. The
 // file has no line end, so its contents serve as they are.
 func (f *Folder) Token() (string, error) {
-	text, err := os.ReadFile(f.path(tokenName))
+	text, err := read(f.path(tokenName))
 	if errors.Is(err, fs.ErrNotExist) {
 		text = []byte(rand.Text())
 		err = replace(f.path(tokenName), text)

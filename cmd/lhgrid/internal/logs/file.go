@@ -2,6 +2,7 @@ package logs
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -32,14 +33,26 @@ func (f *File) Write(line []byte) (int, error) {
 	if info, err := f.file.Stat(); err == nil && info.Size()+int64(len(line)) > maxFileBytes {
 		// Windows cannot rename an open file. If the copy fails, the disk is
 		// likely full, and the new lines matter more than the old.
-		if old, err := os.ReadFile(f.file.Name()); err == nil {
-			_ = os.WriteFile(f.file.Name()+".old", old, 0o600)
-		}
+		_ = copyFile(f.file.Name()+".old", f.file.Name())
 		if err := os.Truncate(f.file.Name(), 0); err != nil {
 			return 0, err
 		}
 	}
 	return f.file.Write(line)
+}
+
+// copyFile streams, as the file may have been of any size when it was opened.
+func copyFile(to, from string) error {
+	source, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return errors.Join(err, source.Close())
+	}
+	_, err = io.Copy(target, source)
+	return errors.Join(err, source.Close(), target.Close())
 }
 
 // Close also ends the reporting of crashes.
