@@ -19,6 +19,7 @@ import (
 const (
 	callsAtOnce     = 4096
 	opsOfARound     = 8192
+	bytesOfARound   = 16 << 20
 	callPatience    = 20 * time.Second
 	rememberedBytes = 4 << 20
 )
@@ -35,6 +36,13 @@ func (s *scene) stallGroup() (p place, resume func()) {
 		s.Disk(p.parity[0]).Resume()
 		must(s.t, <-stuck)
 	}
+}
+
+func (s *scene) countSentBack() *atomic.Int64 {
+	return s.count(func(m message) bool {
+		var reply wire.Reply
+		return m.to == s.caller && m.Kind == wire.KindReply && codec.Decode(m.Body, &reply) == nil && reply.Status == wire.Waiting
+	})
 }
 
 func TestFloodOfCallersAtAStalledGroupIsRefusedInTime(t *testing.T) {
@@ -69,10 +77,7 @@ func TestSureSearchesThatWereGivenUpDoNotPileUpAtAStalledHolder(t *testing.T) {
 	const impatience = 100 * time.Millisecond
 	play(t, stage{nodes: 3, buckets: 1}, func(s *scene) {
 		p, resume := s.stallGroup()
-		sentBack := s.count(func(m message) bool {
-			var reply wire.Reply
-			return m.to == s.caller && m.Kind == wire.KindReply && codec.Decode(m.Body, &reply) == nil && reply.Status == wire.Waiting
-		})
+		sentBack := s.countSentBack()
 		const searches = opsOfARound + callsAtOnce
 		for range searches / callsAtOnce {
 			ctx, cancel := context.WithTimeout(s.ctx, impatience)
@@ -88,6 +93,29 @@ func TestSureSearchesThatWereGivenUpDoNotPileUpAtAStalledHolder(t *testing.T) {
 			s.t.Errorf("the holder has sent back only %d of %d searches", sentBack.Load(), searches)
 		}
 		must(s.t, s.read(s.caller, p.key)) // A plain search needs no round.
+		s.Filter(nil)
+		resume()
+		s.verify()
+	})
+}
+
+// A write whose condition fails stages nothing, but its value stays until the round ends.
+func TestVainWritesThatWereGivenUpDoNotPileUpAtAStalledHolder(t *testing.T) {
+	const impatience, valueBytes = 100 * time.Millisecond, 512 << 10
+	const fitting = bytesOfARound / valueBytes
+	play(t, stage{nodes: 3, buckets: 1}, func(s *scene) {
+		p, resume := s.stallGroup()
+		sentBack, value := s.countSentBack(), make([]byte, valueBytes)
+		const writes = fitting + fitting/2
+		for range writes {
+			ctx, cancel := context.WithTimeout(s.ctx, impatience)
+			_, err := s.Client(s.caller).Put(ctx, p.key, value, node.IfAbsent())
+			cancel()
+			wantKind(s.t, err, node.ErrUnknownOutcome)
+		}
+		if time.Sleep(2 * time.Second); sentBack.Load() < writes-fitting {
+			s.t.Errorf("the holder has sent back only %d of %d writes", sentBack.Load(), writes)
+		}
 		s.Filter(nil)
 		resume()
 		s.verify()
