@@ -3,6 +3,7 @@
 package testnet_test
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -224,4 +225,38 @@ func TestLANOfFiftyReconnectsAtOnce(t *testing.T) {
 	o.restartAtOnce(absent)
 	o.findRecord()
 	o.await("all are back", allAre("up"))
+}
+
+// The power comes back in an office whose file has a bucket for each node.
+func TestLANOfficeStartsAtOnce(t *testing.T) {
+	nodes := cmp.Or(*wideNodes, 10)
+	lan := startLAN(t, nodes)
+	must(t, lan.PinNeighbours())
+	cfg := testnet.Config{Binary: program(t), Grid: node.GridConfig{BucketSize: wideBucketBytes}}
+	o := office{localGrid: startGrid(t, cfg.On(lan.Roaming), 3, node.Config{})}
+	if *wideNodes > 0 {
+		o.ctx = t.Context() // Fifty take minutes on two cores.
+	}
+	for len(o.Running()) < nodes {
+		_, err := o.Add(o.ctx, node.Config{})
+		must(t, err)
+	}
+	// One node is asked. To settle, every node would ask every other.
+	allAreUp := func() bool {
+		status := o.status(0)
+		return status.Settled && !slices.ContainsFunc(status.Nodes, func(n node.NodeStatus) bool { return n.State != "up" })
+	}
+	records := o.loadUntil(nodes)
+	o.await("the file has grown", allAreUp)
+
+	began := time.Now()
+	o.restartAtOnce(o.killAll())
+	o.await("all are back", allAreUp)
+	t.Logf("all were back after %s", time.Since(began))
+	for _, i := range o.Running() {
+		_, err := o.Client(i).Put(o.ctx, wideRecord(records).Key, wideRecord(records).Value)
+		must(t, err)
+		records++
+	}
+	o.verifyWide(records)
 }
