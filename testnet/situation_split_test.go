@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/lh"
+	"github.com/lhgrid/lhgrid/internal/slot"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node"
 )
@@ -106,12 +108,21 @@ func TestSplitSurvivesARebootAtEachStep(t *testing.T) {
 	})
 }
 
+// keyBoundFor returns a new key that a bucket will own in a file of some size.
+func (s *scene) keyBoundFor(bucket lh.BucketID, file lh.File) string {
+	for {
+		if key := s.nextKey(); file.Address(slot.HashOf(s.HashSeed(), []byte(slot.UserKey(key)))) == bucket {
+			return key
+		}
+	}
+}
+
 func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 	// One record takes four seconds, and a silent node is suspected in under two.
 	const largestRecord = 1 << 20 // a larger value is cut into chunks
 	const bytesPerSecond = largestRecord / 4
-	// The last record overflows the bucket. Should none move, it splits again, and in
-	// so wide a group each target is on another node.
+	// The last record overflows the bucket, and half of them move, so it splits once.
+	// In so wide a group the target is on another node.
 	const records = 6
 	settings := node.GridConfig{GroupSize: 8, BucketSize: records*largestRecord - 1}
 	play(t, stage{settings: settings, nodes: 10, buckets: 1}, func(s *scene) {
@@ -124,7 +135,7 @@ func TestSplitOfTheLargestRecordsOverASlowLinkRaisesNoSuspicion(t *testing.T) {
 		})
 		began := time.Now()
 		for i := range records {
-			must(s.t, s.write(s.caller, fmt.Sprint(i), strings.Repeat(fmt.Sprint(i), largestRecord)))
+			must(s.t, s.write(s.caller, s.keyBoundFor(lh.BucketID(i%2), 2), strings.Repeat(fmt.Sprint(i), largestRecord)))
 		}
 		if s.settle(); moved.Load() == 0 || time.Since(began) < largestRecord/bytesPerSecond*time.Second {
 			s.t.Fatal("no record has moved slowly")

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/lhgrid/lhgrid/internal/lh"
 )
 
 // Machine is one node's network, disk and clock. Whoever starts a node on it hands it
@@ -18,6 +20,9 @@ type Machine struct {
 	Files   Files
 	Pages   Pages
 	Clock   Clock
+	// HashSeed, unless it is zero, stands in for the one that a new grid draws, so that
+	// a simulation puts each key in the same bucket on every run.
+	HashSeed lh.Seed
 }
 
 // Clock is a wall clock, which may jump, and differ from those of other machines. The

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -119,7 +120,7 @@ func (p *Peer) create(hello wire.Hello) error {
 		Peer: p.cfg.Machine.Network.Self(), Name: hello.Name, Addrs: hello.Addrs, Incarnation: hello.Incarnation, Disk: hello.Disk,
 	})
 	h := d.EditHead()
-	h.Grid, h.Seed, h.Settings = grid.ID(random()), lh.Seed(random()), p.cfg.Settings
+	h.Grid, h.Seed, h.Settings = grid.ID(random()), cmp.Or(p.cfg.Machine.HashSeed, lh.Seed(random())), p.cfg.Settings
 	h.File, h.Leader, h.Voters = 1, self.ID, []grid.NodeID{self.ID}
 	d.EditGroup(0) // the coordinator gives it bucket 0 as it would any new column
 	p.net.View().Install(d.Since(0))

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/lhgrid/lhgrid/internal/lh"
 	"github.com/lhgrid/lhgrid/internal/platform"
 	"github.com/lhgrid/lhgrid/internal/wire"
 	"github.com/lhgrid/lhgrid/node"
@@ -46,6 +48,9 @@ func NewSimulated(seed uint64, grid node.GridConfig) *Simulated {
 	return s
 }
 
+// HashSeed returns the grid's hash seed, which follows from the simulation's seed.
+func (s *Simulated) HashSeed() lh.Seed { return lh.Seed(rand.NewPCG(s.seed, 0).Uint64()) }
+
 func peerID(i int) platform.PeerID { return platform.PeerID(strconv.Itoa(i)) }
 
 // Name implements Grid.
@@ -80,7 +85,7 @@ func (s *Simulated) Add(ctx context.Context, cfg node.Config) (i int, err error)
 }
 
 func (s *Simulated) start(ctx context.Context, i int, m *machine, cfg node.Config) error {
-	on := platform.Machine{Network: s.Net.Attach(peerID(i)), Clock: m.now}
+	on := platform.Machine{Network: s.Net.Attach(peerID(i)), Clock: m.now, HashSeed: s.HashSeed()}
 	on.Files, on.Pages = m.disk.Open()
 	n, err := node.Start(platform.On(ctx, on), cfg)
 	if err != nil {
